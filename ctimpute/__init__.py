@@ -13,7 +13,7 @@ from ctimpute.errors import ImputationWarning, InputError
 from ctimpute.pooling import D1, D2, D3, Mipo, Mira, pool, pool_r_squared, pool_scalar
 from ctimpute.sampler import Mids, as_mids, cbind, ibind, mice, rbind
 from ctimpute.simulate.amputation import ampute
-from ctimpute.trials import PotentialOutcomes, Trajectories, gmcg, partial_correlation, spc
+from ctimpute.trials import PotentialOutcomes, Trajectories, gmcg, mtal, partial_correlation, spc
 
 if TYPE_CHECKING:
     from ctimpute import plot
@@ -44,6 +44,7 @@ __all__ = [
     "md_pattern",
     "methods",
     "mice",
+    "mtal",
     "nelsonaalen",
     "partial_correlation",
     "plot",

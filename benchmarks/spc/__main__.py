@@ -8,6 +8,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 import ctimpute as ct
 from benchmarks.spc.endpoints import calibration_gap, endpoint_trial
+from benchmarks.spc.prior_rows import smink
 from benchmarks.tables import Rows, print_parts
 from ctimpute.demo import COVARIATES
 from ctimpute.methods.families import FAMILIES
@@ -110,4 +111,4 @@ def _coverage(table: pd.DataFrame, truth: float) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    print_parts(__doc__, paper, actg175, arms, confounded, families, survival)
+    print_parts(__doc__, paper, actg175, arms, confounded, smink, families, survival)

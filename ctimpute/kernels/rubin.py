@@ -39,19 +39,19 @@ def mean_and_deviations(values: Floats) -> tuple[Floats, Floats]:
 
 
 def moments(estimates: Floats, variances: Floats, dfcom: float) -> Moments:
-    """Pool m >= 2 analyses: T = Ubar + (1 + 1/m) B; Rubin (1987), eqs. 3.1.2-3.1.10."""
+    """Pool m analyses: T = Ubar + (1 + 1/m) B; Rubin (1987), eqs. 3.1.2-3.1.10. A lone one needed no imputation."""
     m = len(estimates)
     estimate, deviations = mean_and_deviations(estimates)
     ubar = variances.mean(axis=0)
-    b = (deviations**2).sum(axis=0) / (m - 1)
+    b = (deviations**2).sum(axis=0) / max(m - 1, 1)
     added = (1 + 1 / m) * b
     t = ubar + added
     with np.errstate(divide="ignore", invalid="ignore"):
         riv = np.where(b > 0, added / ubar, 0.0)
         lam = np.where(b > 0, added / t, 0.0)
     # With no sampling variance there is none to estimate, and B alone has m - 1 degrees of freedom.
-    df = np.where(lam == 1, m - 1.0, barnard_rubin(lam, m, dfcom))
-    fmi = lam + (1 - lam) * 2 / (df + 3)  # (r + 2 / (df + 3)) / (r + 1), also for infinite r
+    df = np.where(lam == 1, m - 1.0, barnard_rubin(lam, m, dfcom)) if m > 1 else np.full(b.shape, dfcom)
+    fmi = lam + (1 - lam) * 2 / (df + 3) * (m > 1)  # (r + 2 / (df + 3)) / (r + 1), also for infinite r
     return Moments(estimate, ubar, b, t, df, riv, lam, fmi)
 
 

@@ -6,6 +6,7 @@ from ctimpute.methods.miceforest import MiceForest
 from ctimpute.methods.midastouch import Midastouch
 from ctimpute.methods.mnar import MNARLogReg, MNARNorm
 from ctimpute.methods.mpmm import MPMM
+from ctimpute.methods.mtal import MTAL
 from ctimpute.methods.multilevel import ClusterPMM, TwoLevelBin, TwoLevelLmer, TwoLevelNorm, TwoLevelPan
 from ctimpute.methods.mvn import MVN
 from ctimpute.methods.pmm import PMM
@@ -17,6 +18,7 @@ __all__ = [
     "CART",
     "GMCG",
     "MPMM",
+    "MTAL",
     "MVN",
     "PMM",
     "RF",

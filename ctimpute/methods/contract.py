@@ -7,7 +7,7 @@ at a time. Those that gain from array operations across chains subclass `Method`
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class Method(ABC):
     closes: ClassVar[bool] = False  # is visited once more after the last sweep, for the values shown
     derived: ClassVar[bool] = False  # computes its column from `inputs`, and learns nothing
     users_code: ClassVar[bool] = False  # may have side effects, so it goes to workers only when asked
+    costly_setup: ClassVar[bool] = False  # which each worker would repeat, so it too goes to them only when asked
 
     def check(self, step: Step) -> None:  # noqa: B027
         """Raise `InputError` if this step cannot be done. Called once, before any sweep."""
@@ -45,7 +46,7 @@ class Method(ABC):
         """The columns that a derived column is computed from."""
         return ()
 
-    def with_options(self, options: Mapping[str, Any]) -> "Method":
+    def with_options(self, options: Mapping[str, Any]) -> Self:
         """A copy with the options of a `blots` entry, which may be spelt as in R."""
         known = [field.name for field in fields(self) if field.init]
         changes = {str(option).replace(".", "_"): value for option, value in options.items()}

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.special import expit
@@ -61,7 +61,7 @@ class Shifted(Method):
         elif not isinstance(self.ums, str) or not self.ums.strip():
             raise InputError(f"ums must be a number, or text such as '-3 + 2*age', not {quoted(self.ums)}.")
 
-    def with_options(self, options: Mapping[str, Any]) -> Method:
+    def with_options(self, options: Mapping[str, Any]) -> Self:
         if "umx" in options:
             raise InputError(
                 "There is no umx, because ums can name any column of the data. Add those variables to the "

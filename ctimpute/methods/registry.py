@@ -16,6 +16,7 @@ from ctimpute.methods.miceforest import MiceForest
 from ctimpute.methods.midastouch import Midastouch
 from ctimpute.methods.mnar import MNARLogReg, MNARNorm
 from ctimpute.methods.mpmm import MPMM
+from ctimpute.methods.mtal import MTAL
 from ctimpute.methods.mvn import MVN
 from ctimpute.methods.norm import Norm, NormBoot, NormNob, NormPredict
 from ctimpute.methods.passive import Passive
@@ -53,6 +54,7 @@ _CLASSES: list[type[Method]] = [
     MPMM,
     GMCG,
     SPC,
+    MTAL,
     *multilevel.METHODS,
 ]
 METHODS: dict[str, type[Method]] = {method.name: method for method in _CLASSES}

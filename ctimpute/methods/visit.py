@@ -21,6 +21,7 @@ class Visit:
     design: Design
     rngs: Sequence[np.random.Generator]
     memories: Sequence[dict[str, Any]]  # kept between sweeps; replace an entry, never change it in place
+    learnt: Sequence[dict[str, Any]]  # costly fits by a digest of their data, kept for repeats and for new rows
     lots: Floats  # a uniform that stays the same for the chain's whole life, for what is drawn only once
     closing: bool  # whether this is the visit after the last sweep
     log: Callable[[int, Hashable, str], None]  # (chain, column, message) goes to logged_events
@@ -110,6 +111,11 @@ class Task:
     def memory(self) -> dict[str, Any]:
         """Kept between sweeps. Replace an entry, never change it in place."""
         return self.visit.memories[self.chain]
+
+    @property
+    def learnt(self) -> dict[str, Any]:
+        """Costly fits, by a digest of the data that they were fitted to."""
+        return self.visit.learnt[self.chain]
 
     @property
     def x(self) -> Floats:

@@ -3,6 +3,7 @@
 from ctimpute.plot.balance import arrival, frontier, love, xi_by_size
 from ctimpute.plot.chains import trace
 from ctimpute.plot.distributions import box, density, scatter, strip
+from ctimpute.plot.generated import augmentation, selection, tgor
 from ctimpute.plot.missingness import flux, pattern
 from ctimpute.plot.overimputation import overimpute
 from ctimpute.plot.potential import effects, fan, outcomes, sensitivity
@@ -10,6 +11,7 @@ from ctimpute.plot.trajectories import course, dose_response, mean_courses
 
 __all__ = [
     "arrival",
+    "augmentation",
     "box",
     "course",
     "density",
@@ -24,8 +26,10 @@ __all__ = [
     "overimpute",
     "pattern",
     "scatter",
+    "selection",
     "sensitivity",
     "strip",
+    "tgor",
     "trace",
     "xi_by_size",
 ]

@@ -12,7 +12,18 @@ from ctimpute.errors import InputError
 from ctimpute.kernels import mixtures
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.methods.rho import describe_rho
-from ctimpute.plot.style import GROUPS, GUIDE, IMPUTED, OBSERVED, label_ticks, legend, literal, panels, swatch
+from ctimpute.plot.style import (
+    GROUPS,
+    GUIDE,
+    IMPUTED,
+    OBSERVED,
+    label_ticks,
+    legend,
+    literal,
+    panels,
+    result_of,
+    swatch,
+)
 from ctimpute.trials import PotentialOutcomes
 from ctimpute.trials.patients import NormalEffects, SampledEffects, effect_distributions, summaries
 from ctimpute.trials.sensitivity import checked_grid
@@ -144,9 +155,7 @@ def _share_y(all_axes: Sequence[Axes]) -> None:
 
 
 def _checked(po: Any) -> PotentialOutcomes:
-    if not isinstance(po, PotentialOutcomes):
-        raise InputError(f"This plot needs the result of ct.spc, not a {type(po).__name__}.")
-    return po
+    return result_of(po, PotentialOutcomes, "ct.spc or ct.mtal")
 
 
 def _outcomes(po: PotentialOutcomes) -> tuple[Floats, Floats]:

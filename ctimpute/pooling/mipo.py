@@ -20,7 +20,8 @@ from ctimpute.pooling.display import as_html, as_text
 class Mipo:
     """Estimates pooled by Rubin's rules. `pool` makes one.
 
-    `notes` repeats whatever was dropped or doubtful in the analyses.
+    `notes` repeats whatever was dropped or doubtful in the analyses. An estimator that draws nothing, such as
+    the jackknife, gives one with m = 1.
     """
 
     terms: tuple[Hashable, ...]
@@ -145,7 +146,8 @@ class Mipo:
         return pd.DataFrame(columns, index=pd.Index(self.terms, name="term", tupleize_cols=False))
 
     def _title(self) -> str:
-        return f"Mipo: {counted(len(self.terms), 'term')} pooled over {self.m} imputations, with 95% intervals"
+        source = f"pooled over {self.m} imputations" if self.m > 1 else "from one analysis"
+        return f"Mipo: {counted(len(self.terms), 'term')} {source}, with 95% intervals"
 
     def _overview(self) -> pd.DataFrame:
         return self.summary().drop(columns="statistic").assign(fmi=self._moments().fmi)

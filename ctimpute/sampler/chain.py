@@ -30,6 +30,7 @@ class Chain:
     lot: float | None = None  # see `Visit.lots`
     cells: Mapping[Hashable, Floats] = field(default_factory=dict)
     memory: Mapping[int, Mapping[str, Any]] = field(default_factory=dict)  # by stage
+    learnt: Mapping[str, Any] = field(default_factory=dict)  # see `Visit.learnt`
 
 
 def new_chains(seed: int, m: int) -> list[Chain]:
@@ -85,6 +86,7 @@ def advance(job: Job, chains: Sequence[Chain], tick: Tick) -> list[Finished]:
     group.iteration = job.done + job.sweeps
     states = group.states()
     group.close()
+    states = [replace(state, learnt=learnt) for state, learnt in zip(states, group.learnt, strict=True)]
     return [
         Finished(state, {name: cells[i] for name, cells in group.design.cells.items()}, trace[i], group.events[i])
         for i, state in enumerate(states)
@@ -99,6 +101,7 @@ class Group:
         self.rngs = [_generator(chain) for chain in chains]
         self.lots = np.array([r.random() if c.lot is None else c.lot for c, r in zip(chains, self.rngs, strict=True)])
         self.memories = [[dict(chain.memory.get(i, ())) for chain in chains] for i in range(len(plan.stages))]
+        self.learnt = [dict(chain.learnt) for chain in chains]
         self.events: list[list[Event]] = [[] for _ in chains]
         self.closing = False
         cells = {
@@ -122,7 +125,8 @@ class Group:
                 Event(self.iteration, self.chains[chain].number, name, stage.method.name, message)
             )
 
-        return Visit(stage.step, self.design, self.rngs, self.memories[position], self.lots, self.closing, log)
+        memories = self.memories[position]
+        return Visit(stage.step, self.design, self.rngs, memories, self.learnt, self.lots, self.closing, log)
 
     def run(self, position: int) -> None:
         """Impute one stage, and write its values."""

@@ -33,7 +33,7 @@ class Plan:
     def portable(self) -> bool:
         """Whether it may move to workers unasked: not with users' code, nor if each would need much memory."""
         small = len(self.layout.training) * len(self.layout.labels) <= _PORTABLE_CELLS
-        return small and not self.post and not any(stage.method.users_code for stage in self.stages)
+        return small and not self.post and not any(s.method.users_code or s.method.costly_setup for s in self.stages)
 
 
 def make_plan(

@@ -70,7 +70,9 @@ def with_new_rows(
     rows = plan.layout.rows
     streams = np.random.SeedSequence(seed).spawn(old.m) if seed is not None else [c.seed for c in run.chains]
     chains = [
-        Chain(chain.number, side_stream(stream, 1), lot=chain.lot, cells=_padded(chain.cells, rows))
+        Chain(
+            chain.number, side_stream(stream, 1), lot=chain.lot, cells=_padded(chain.cells, rows), learnt=chain.learnt
+        )
         for chain, stream in zip(run.live_chains(), streams, strict=True)
     ]
     empty = Run(

@@ -1,5 +1,6 @@
 """What a trial statistician calls. Each builds a block, and lets the sampler impute it."""
 
+from ctimpute.trials.basket import mtal
 from ctimpute.trials.correlation import partial_correlation
 from ctimpute.trials.potential_outcomes import PotentialOutcomes
 from ctimpute.trials.sensitivity import Sensitivity
@@ -7,4 +8,4 @@ from ctimpute.trials.specified import spc
 from ctimpute.trials.trajectories.entrance import gmcg
 from ctimpute.trials.trajectories.result import Trajectories
 
-__all__ = ["PotentialOutcomes", "Sensitivity", "Trajectories", "gmcg", "partial_correlation", "spc"]
+__all__ = ["PotentialOutcomes", "Sensitivity", "Trajectories", "gmcg", "mtal", "partial_correlation", "spc"]

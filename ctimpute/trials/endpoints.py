@@ -56,6 +56,14 @@ def check_endpoint(data: pd.DataFrame, outcome: Hashable, family: Any, event: An
     return Endpoint(family, levels)
 
 
+def looks_binary(values: pd.Series) -> bool:
+    """Whether a column holds two labels, booleans, or only 0 and 1."""
+    if labels := _labels(values):
+        return len(labels) == 2
+    numbers = _numbers(values)
+    return bool(np.isin(numbers[~np.isnan(numbers)], (0, 1)).all())
+
+
 def _checked_horizon(horizon: Any) -> float:
     if horizon is None:
         raise InputError("family='survival' needs horizon=, the time up to which mean survival is compared.")

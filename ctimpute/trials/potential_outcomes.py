@@ -16,7 +16,8 @@ from ctimpute.sampler.events import warn_once
 from ctimpute.sampler.mids import Mids
 from ctimpute.sampler.rows import with_new_rows
 from ctimpute.sampler.run import Run
-from ctimpute.trials import averages, patients
+from ctimpute.trials import averages, networks, patients
+from ctimpute.trials.pieces import block_method
 from ctimpute.trials.sensitivity import Sensitivity, checked_grid, sensitivity
 from ctimpute.trials.trial import Trial
 
@@ -25,7 +26,7 @@ _NEW_SWEEPS = 20
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PotentialOutcomes:
-    """The result of `spc`.
+    """The result of `spc` or `mtal`.
 
     A `contrast` is `(arm, reference)`, by default the second arm against the first. An effect is always the
     outcome under the arm minus that under the reference, whichever direction is better.
@@ -126,6 +127,19 @@ class PotentialOutcomes:
             return averages.pooled_means(self._run, trial, np.vstack([np.eye(k), np.full(k, 1 / k)]), terms)
         return averages.own_arm_means(self._run, trial, terms)
 
+    def selection(self) -> pd.DataFrame:
+        """For `mtal`: the covariates that each arm's head uses, by arm and covariate.
+
+        `importance` is how far the ensemble's prediction moves when the covariate is put at its mean, in standard
+        deviations of the arm's outcome. `share` is the share of heads in which it has any path to the output.
+        `selected` marks an importance of at least 0.1. It describes the networks, and is no test.
+        """
+        return networks.selection(self._run, self._trial)
+
+    def tuning(self) -> pd.DataFrame:
+        """For `mtal`: the `penalty`, `l1_ratio` and `adversary` that cross-validation chose for each arm."""
+        return networks.tuning(self._run, self._trial)
+
     def __repr__(self) -> str:
         return f"<PotentialOutcomes {self._headline()}>"
 
@@ -137,6 +151,10 @@ class PotentialOutcomes:
     def _run(self) -> Run:
         return self.imputations._run
 
+    @property
+    def _method(self) -> str:
+        return block_method(self._run, self._trial).name.upper()
+
     def _effect_options(self, contrast: Any, level: float, margin: float) -> tuple[np.ndarray, float, float]:
         return self._trial.contrast(contrast)[0], probability(level, "level"), finite_number(margin, "margin")
 
@@ -145,5 +163,5 @@ class PotentialOutcomes:
         outside = f" and {len(trial.assigned) - inside:,} out of sample" if inside < len(trial.assigned) else ""
         return (
             f"of {trial.description} in arms {listing(trial.arms)}: {inside:,} patients{outside}, "
-            f"{describe_rho(self.rho)}, {self.imputations.m} imputations"
+            f"{describe_rho(self.rho)}, {self.imputations.m} imputations by {self._method}"
         )

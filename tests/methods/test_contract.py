@@ -13,12 +13,14 @@ from ctimpute.methods.registry import METHODS
 
 DETERMINISTIC = {"mean", "norm.predict", "2lonly.mean"}
 BINARY_ONLY = {"2l.bin"} | {name for name in METHODS if "logreg" in name}
-EXTRAS = {"miceforest": "miceforest"}
+EXTRAS = {"miceforest": "miceforest", "mtal": "jax"}
 
 
 def kinds(name):
     if name in BINARY_ONLY or issubclass(METHODS[name], LogReg):
         return [Kind.BINARY]
+    if name == "mtal":  # a block is all binary or all numeric
+        return [Kind.NUMERIC]
     if issubclass(METHODS[name], Logistic):  # they take numbers too, but only a few distinct ones
         return [Kind.BINARY, Kind.NOMINAL, Kind.ORDERED]
     return [kind for kind in Kind if kind in METHODS[name].kinds]
@@ -64,6 +66,8 @@ def arguments(name, data):
         given["predictor_matrix"] = matrix.assign(site=-2)
     if name == "spc":
         given["blots"] = {"block": {"rho": 0.5}}
+    if name == "mtal":
+        given["blots"] = {"block": {"penalty": 0.01, "l1_ratio": 0.5, "adversary": 0, "steps": 100, "layers": [8]}}
     if name.startswith("mnar"):
         given["blots"] = {"y": {"ums": "0.5"}}
     if name == "quadratic":

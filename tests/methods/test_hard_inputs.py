@@ -67,8 +67,8 @@ def assert_plausible(imp):
 
 
 def test_no_method_escapes():
-    """2l.lmer is 2l.pan by another name, and spc has tests of its own. The rest fit no model, or draw nothing."""
-    exempt = {"2l.lmer", "spc", "sample", "mean", "norm.predict", "2lonly.mean"}
+    """2l.lmer is 2l.pan by another name, and spc and mtal have their own tests. The rest fit or draw nothing."""
+    exempt = {"2l.lmer", "spc", "mtal", "sample", "mean", "norm.predict", "2lonly.mean"}
     assert set(METHODS) - exempt == {name for name, _ in CASES}
 
 

@@ -9,8 +9,8 @@ from ctimpute.methods.registry import METHODS
 
 
 def test_every_method_is_simulated():
-    """spc has a command of its own."""
-    assert {case.method for s in SCENARIOS for case in s.cases} == set(METHODS) - {"spc"} | {"defaults"}
+    """spc and mtal have commands of their own."""
+    assert {case.method for s in SCENARIOS for case in s.cases} == set(METHODS) - {"spc", "mtal"} | {"defaults"}
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS, ids=lambda scenario: scenario.name)

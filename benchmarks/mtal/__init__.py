@@ -1,0 +1,1 @@
+"""MTAL, and the checks on generated outcomes."""

@@ -1,0 +1,1 @@
+"""Whether generated outcomes can stand in for patients, and for how many."""

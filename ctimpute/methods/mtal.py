@@ -1,0 +1,195 @@
+"""MTAL: each group's outcome from a network of its own, trained against a discriminator; Chu, Rathbun and Li."""
+
+import hashlib
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ctimpute.checks import finite_number, flag, one_of, whole_number
+from ctimpute.columns.coding import Kind
+from ctimpute.errors import InputError, quoted
+from ctimpute.kernels.arrays import Bools, Floats
+from ctimpute.kernels.margins import Margin, NormalMargin, ThresholdMargin
+from ctimpute.kernels.mtal.ensemble import Member, draw_member
+from ctimpute.kernels.mtal.settings import Architecture, Group
+from ctimpute.kernels.mtal.tuning import FEWEST, Candidates, CrossFit, tune
+from ctimpute.methods.copula_block import CopulaBlock
+from ctimpute.methods.donors import standardised
+from ctimpute.methods.families import Arm, Binary, Gaussian
+from ctimpute.methods.linear import log_screening
+from ctimpute.methods.step import Step, Target
+from ctimpute.methods.visit import Task, Visit
+
+FEWEST_OUTCOMES = 3
+_WIDEST = 2048
+
+
+class Generated(NamedTuple):
+    """One chain's model of one group. Its outcome is `centre + scale * output`, and it reads the `kept` predictors."""
+
+    member: Member
+    kept: Bools
+    centre: float
+    scale: float
+
+    def outputs(self, x: Floats, foreign: Floats | float = 0.0) -> Floats:
+        """Means, or log odds. `foreign` is each row's chance of being one of the patients that the shift is for."""
+        return self.centre + self.scale * (self.member.head(x[:, self.kept]) + foreign * self.member.shift)
+
+
+@dataclass(frozen=True)
+class MTAL(CopulaBlock):
+    """Impute a block with one column for each group's outcome, by an ensemble of networks. Needs the extra `mtal`.
+
+    rho: the correlation of a patient's residuals, as in `SPC`.
+    family: "gaussian" or "binary". The default is binary if every outcome is 0 or 1.
+    layers: the hidden layers' widths.
+    selection: whether each head starts with the one-to-one selection layer.
+    penalty, l1_ratio: the elastic net's strength, and the lasso's share in it. An infinite strength leaves the
+        group's mean.
+    adversary: the discriminator's weight, or 0 for none.
+    steps: the gradient steps for a head, in batches of 32. The default grows with the group.
+
+    `penalty`, `l1_ratio` and `adversary` are each a number, or a list from which five-fold cross-validation
+    chooses for each group. `ct.mtal` sets the block up.
+    """
+
+    name = "mtal"
+    kinds = frozenset({Kind.NUMERIC, Kind.BINARY})
+    costly_setup = True
+
+    rho: Any = 0.0
+    _: KW_ONLY
+    family: str | None = None
+    layers: Sequence[int] = (50, 50)
+    selection: bool = True
+    penalty: Any = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1, math.inf)
+    l1_ratio: Any = (0.5, 0.9)
+    adversary: Any = (0.0, 0.1, 1.0)
+    steps: int | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of(self.family, (None, "gaussian", "binary"), "family")
+        layers = tuple(whole_number(width, "Each of layers") for width in _listed(self.layers, "layers"))
+        if max(layers) > _WIDEST:
+            raise InputError(f"layers has a width of {max(layers):,}. The most is {_WIDEST:,}.")
+        checked = {
+            "layers": layers,
+            "selection": flag(self.selection, "selection"),
+            "penalty": _choices(self.penalty, "penalty", math.inf, endless=True),
+            "l1_ratio": _choices(self.l1_ratio, "l1_ratio", 1),
+            "adversary": _choices(self.adversary, "adversary", 100),
+            "steps": None if self.steps is None else whole_number(self.steps, "steps"),
+        }
+        for option, value in checked.items():
+            object.__setattr__(self, option, value)
+
+    def check(self, step: Step) -> None:
+        super().check(step)
+        fault = Binary().fault(np.concatenate([target.observed for target in step.targets]))
+        if fault and self.family == "binary":
+            raise self.refusal(step, fault)
+        binary = step.prepared["binary"] = not fault and self.family != "gaussian"
+        for target in step.targets:
+            if not binary and target.column.kind is not Kind.NUMERIC:
+                raise self.refusal(step, f"{quoted(target.name)} has two levels, so every outcome must be binary.")
+            if target.n_fit < FEWEST_OUTCOMES:
+                cause = f"{quoted(target.name)} has too few observed outcomes: {target.n_fit}, where it needs"
+                raise self.refusal(step, f"{cause} {FEWEST_OUTCOMES}. Leave that group out, or merge it with another.")
+            if not binary and np.ptp(target.observed) == 0:
+                raise self.refusal(step, f"{quoted(target.name)} never varies. Leave that group out.")
+
+    def margins(self, visit: Visit) -> list[Margin]:
+        step, binary = visit.step, visit.step.prepared["binary"]
+        if not visit.closing:  # the sweeps serve only the incomplete covariates, whose own models are linear
+            family = Binary() if binary else Gaussian()
+            uncensored = self.censoring(step)[:, 0]
+            return [family.margin(Arm(visit, target, uncensored, shrink=True)) for target in step.targets]
+        margins: list[Margin] = []
+        inside = _inside(step)
+        for target in step.targets:
+            models = [self.generator(task, target) for task in visit.tasks()]
+            foreign = np.where(inside, ~target.fit, 1 - target.n_fit / inside.sum())[step.rows]
+            outputs = np.array([models[task.chain].outputs(task.x_fill, foreign) for task in visit.tasks()])
+            if binary:
+                margins.append(ThresholdMargin(outputs, np.zeros((len(models), 1)), np.array([0.0, 1.0])))
+            else:
+                margins.append(NormalMargin(outputs, np.array([[one.scale * one.member.sigma] for one in models])))
+        return margins
+
+    def generator(self, task: Task, target: Target) -> Generated:
+        """The chain's model of a group. It is trained once for the same training rows, and then recalled."""
+        step, inside, seed = task.step, _inside(task.step), task.rng.integers(2**53)
+        recorded = _recorded_predictors(step)[inside]
+        kept = np.ptp(recorded[target.fit[inside]], axis=0) > 0
+        log_screening(task, kept, False, target=target)
+        if target.n_fit < FEWEST and kept.any():
+            task.log(f"has fewer than {FEWEST} outcomes, too few for a network, so only its mean is adjusted", target)
+        binary = step.prepared["binary"]
+        y, centre, scale = (target.observed, 0.0, 1.0) if binary else standardised(target.observed)
+        x = task.x[inside][:, kept]
+        key = _digest(repr(target.name), x, y, target.fit[inside])
+        if key not in task.learnt:
+            fit = self._tuned(task, target, self._group(step, target, inside, recorded[:, kept], y))
+            task.learnt[key] = draw_member(self._group(step, target, inside, x, y), fit, np.random.default_rng(seed))
+        return Generated(task.learnt[key], kept, centre, scale)
+
+    def _group(self, step: Step, target: Target, inside: Bools, x: Floats, y: Floats) -> Group:
+        own = target.fit[inside]
+        groups = np.unique([one.fit[inside][~own] for one in step.targets], axis=1, return_inverse=True)[1].ravel()
+        return Group(
+            Architecture(tuple(self.layers), self.selection, self.steps),
+            x,
+            np.flatnonzero(own),
+            y,
+            np.flatnonzero(~own),
+            1 / np.bincount(groups)[groups],
+            step.prepared["binary"],
+        )
+
+    def _tuned(self, task: Task, target: Target, group: Group) -> CrossFit:
+        """One search serves every chain, so its random numbers come from the seed that they all descend from."""
+        seed = task.rng.bit_generator.seed_seq.entropy  # type: ignore[attr-defined]
+        position = task.step.targets.index(target)
+        if (key := f"tuned {position} {seed}") not in task.step.prepared:
+            candidates = Candidates(self.penalty, self.l1_ratio, self.adversary)
+            task.step.prepared[key] = tune(group, candidates, np.random.default_rng([seed, position + 1]))
+        return task.step.prepared[key]
+
+
+def _inside(step: Step) -> Bools:
+    """The trial's patients: those with an outcome to learn from, and those with none who are not ignored."""
+    inside = np.logical_or.reduce([target.fit for target in step.targets])
+    inside[step.rows] |= step.layout.training[step.rows]
+    return inside
+
+
+def _recorded_predictors(step: Step) -> Floats:
+    """The standardised predictors as the data have them, with the mean where they have none."""
+    if "recorded" not in step.prepared:
+        columns = [term.standardised(step.layout.codes.__getitem__) for term in step.terms]
+        step.prepared["recorded"] = np.nan_to_num(np.hstack([np.empty((len(step.target.fit), 0)), *columns]))
+    return step.prepared["recorded"]
+
+
+def _digest(label: str, *arrays: np.ndarray) -> str:
+    """Rounded to single precision, so that another machine's last bits seldom change it."""
+    return hashlib.sha256(b"".join([label.encode(), *(array.astype("<f4").tobytes() for array in arrays)])).hexdigest()
+
+
+def _listed(given: Any, argument: str) -> list[Any]:
+    if not (values := np.ravel(np.asarray(given, dtype=object)).tolist()):
+        raise InputError(f"{argument} is empty. Give at least one number.")
+    return values
+
+
+def _choices(given: Any, argument: str, most: float, *, endless: bool = False) -> tuple[float, ...]:
+    values = (
+        value if endless and value == math.inf else finite_number(value, argument, least=0, most=most)
+        for value in _listed(given, argument)
+    )
+    return tuple(sorted(set(values)))
