@@ -46,9 +46,10 @@ def swap_test(outcomes: Floats, x: Floats, folds: Ints, rng: np.random.Generator
 
     The null comes from swapping each patient's real outcome with one of their drawn ones. The classifier is
     nearest shrunken centroids (Tibshirani et al. 2002). It is trained anew for every swap, because the folds'
-    scores depend on each other, and a fixed classifier's p-value would be too small.
+    scores depend on each other, and a fixed classifier's p-value would be too small. The predicted mean is
+    no feature: it carries the other folds' noise, which would tell the outcomes apart under a right model.
     """
-    factors = _factors(outcomes, *contexts(np.column_stack([outcomes.mean(axis=0), x])))
+    factors = _factors(outcomes, *contexts(x))
     widths, n = [context.shape[1] for _, context in factors], outcomes.shape[1]
     if not sum(widths):
         return 0.5, 1.0
