@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint speed scale validity spc gmcg balance mtal
+.PHONY: demo test lint speed scale validity spc gmcg balance mtal dropout
 
 demo: $(VENV)/.installed
 	@$(BIN)/ctimpute demo
@@ -17,7 +17,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-speed scale validity spc gmcg balance mtal: $(VENV)/.installed-dev
+speed scale validity spc gmcg balance mtal dropout: $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.$@
 
 $(BIN)/pip:

@@ -13,7 +13,16 @@ from ctimpute.errors import ImputationWarning, InputError
 from ctimpute.pooling import D1, D2, D3, Mipo, Mira, pool, pool_r_squared, pool_scalar
 from ctimpute.sampler import Mids, as_mids, cbind, ibind, mice, rbind
 from ctimpute.simulate.amputation import ampute
-from ctimpute.trials import PotentialOutcomes, Trajectories, gmcg, mtal, partial_correlation, spc
+from ctimpute.trials import (
+    PotentialOutcomes,
+    ReferenceBased,
+    Trajectories,
+    gmcg,
+    mtal,
+    partial_correlation,
+    reference_based,
+    spc,
+)
 
 if TYPE_CHECKING:
     from ctimpute import plot
@@ -29,6 +38,7 @@ __all__ = [
     "Mipo",
     "Mira",
     "PotentialOutcomes",
+    "ReferenceBased",
     "Trajectories",
     "ampute",
     "as_mids",
@@ -53,6 +63,7 @@ __all__ = [
     "pool_scalar",
     "quickpred",
     "rbind",
+    "reference_based",
     "simulate",
     "spc",
 ]

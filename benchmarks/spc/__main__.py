@@ -68,24 +68,27 @@ def confounded() -> Rows:
 
 
 def families() -> Rows:
-    """1,000 trials of 300 for each family, at the true rho, with m = 10. Patients' figures are from the first 150."""
+    """1,000 trials of 300 for each family, at the true rho, with m = 10."""
     for family in FAMILIES:
-        tables, patients = [], []
+        tables = []
         for seed in range(1000):
-            data, options, effects = endpoint_trial(family, 300, seed)
-            po = ct.spc(data, **options, m=10, seed=seed, n_jobs=1)
-            tables.append(po.ate().summary())
-            if seed < 150:
-                patients.append(po.ite().assign(truth=effects))
-        every = pd.concat(patients)
-        yield {
-            "family": family,
-            **_coverage(pd.concat(tables), endpoint_trial(family, 2_000_000, 1000).effects.mean()),
-            "largest gap in p_benefit, by tenths": calibration_gap(
-                every["p_benefit"].values, every["truth"].values > 0
-            ),
-            "patients' intervals cover": f"{every['truth'].between(every['lower'], every['upper']).mean():.1%}",
-        }
+            data, options, _ = endpoint_trial(family, 300, seed)
+            tables.append(ct.spc(data, **options, m=10, seed=seed, n_jobs=1).ate().summary())
+        yield {"family": family, **_coverage(pd.concat(tables), endpoint_trial(family, 2_000_000, 1000).effects.mean())}
+
+
+def calibration() -> Rows:
+    """The largest gap between p_benefit and the share who benefit, by tenths, in 45,000 patients at the true rho."""
+    for family in FAMILIES:
+        row: dict[str, Any] = {"family": family}
+        for n in (300, 1000, 3000):
+            patients = []
+            for seed in range(45_000 // n):
+                data, options, effects = endpoint_trial(family, n, seed)
+                patients.append(ct.spc(data, **options, seed=seed, n_jobs=1).ite().assign(truth=effects))
+            every = pd.concat(patients)
+            row[f"trials of {n:,}"] = f"{calibration_gap(every['p_benefit'].values, every['truth'].values > 0):.3f}"
+        yield row
 
 
 def survival() -> Rows:
@@ -111,4 +114,4 @@ def _coverage(table: pd.DataFrame, truth: float) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    print_parts(__doc__, paper, actg175, arms, confounded, smink, families, survival)
+    print_parts(__doc__, paper, actg175, arms, confounded, smink, families, calibration, survival)

@@ -46,6 +46,10 @@ def _actg175() -> pd.DataFrame:
     return data.loc[data["offtrt"] == 0, [*COVARIATES, "arms", "days"]]
 
 
+def _antidepressant() -> pd.DataFrame:
+    return ct.datasets.load("antidepressant")[["PATIENT", "VISIT", "THERAPY", "BASVAL", "CHANGE"]]
+
+
 JOBS = {
     "numeric": Job("10,000 x 30 numeric, 20% missing", partial(simulated, 10_000, 30, 0.2), 35),
     "long": Job("100,000 x 20 numeric, 20% missing", partial(simulated, 100_000, 20, 0.2), 25),
@@ -54,4 +58,5 @@ JOBS = {
     "nhanes": Job("nhanes, m = 100", partial(ct.datasets.load, "nhanes"), 10, m=100),
     "pool": Job("with_ and pool, m = 100", partial(ct.datasets.load, "nhanes"), 5, task="pool", m=100),
     "spc": Job("spc on ACTG175, m = 1,000 against mice's 50", _actg175, 1, task="spc", m=1000, mice_m=50),
+    "dropout": Job("reference_based and effect against norm, m = 1,000", _antidepressant, 10, task="dropout", m=1000),
 }

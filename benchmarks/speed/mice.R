@@ -7,8 +7,15 @@ for (name in names(job$levels)) {
   data[[name]] <- factor(data[[name]], job$levels[[name]], ordered = name %in% job$ordered)
 }
 
-impute <- function(data, m, maxit) suppressWarnings(mice(data, m = m, maxit = maxit, seed = 1, printFlag = FALSE))
+method <- NULL
+impute <- function(data, m, maxit) {
+  suppressWarnings(mice(data, m = m, method = method, maxit = maxit, seed = 1, printFlag = FALSE))
+}
 
+if (job$task == "dropout") {
+  data <- reshape(data, direction = "wide", idvar = "PATIENT", timevar = "VISIT", v.names = "CHANGE")[-1]
+  method <- "norm"
+}
 if (job$task == "spc") {
   for (arm in c(0, 3)) data[[paste0("days_", arm)]] <- ifelse(data$arms == arm, data$days, NA)
   data$days <- data$arms <- NULL

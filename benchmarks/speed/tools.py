@@ -16,6 +16,7 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import ctimpute as ct
+from benchmarks.dropout import ANTIDEPRESSANT
 from benchmarks.measure import best_time, peak_megabytes
 from benchmarks.speed.jobs import COVARIATES, FORMULA, JOBS, Job
 
@@ -31,6 +32,8 @@ def ctimpute(job: Job, data: pd.DataFrame) -> Call:
     if job.task == "spc":
         trial = {"outcome": "days", "treatment": "arms", "arms": [0, 3], "covariates": COVARIATES}
         return lambda m, maxit: ct.spc(data, **trial, rho=0.7, m=max(m, 2), seed=1, n_jobs=1)
+    if job.task == "dropout":
+        return lambda m, maxit: ct.reference_based(data, **ANTIDEPRESSANT, m=max(m, 2), seed=1, n_jobs=1).effect()
     return lambda m, maxit: ct.mice(data, m=m, maxit=maxit, seed=1, n_jobs=1)
 
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ctimpute.columns.coding import Column
-from ctimpute.kernels.arrays import Floats, Ints
+from ctimpute.columns.coding import Categories, Column
+from ctimpute.kernels.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,19 @@ class Imputed:
         if name in self.cells:
             codes[:, self.rows[name]] = self.cells[name][list(imputations)]
         return codes
+
+    def design(self, names: Sequence[Hashable], imputation: int | None, rows: Bools | None = None) -> Floats:
+        """Numbers as they are, and an indicator for each level. With no imputation, a missing value is NaN."""
+        rows = np.ones(len(self.data), dtype=bool) if rows is None else rows
+        parts = [np.empty((rows.sum(), 0))]
+        for name in names:
+            column = self.columns[name]
+            codes = column.encode(self.data[name]) if imputation is None else self.codes(name, [imputation])[0]
+            codes = codes[rows, None]
+            if isinstance(column, Categories):
+                codes = np.where(np.isnan(codes), np.nan, codes == np.unique(codes[~np.isnan(codes)]))
+            parts.append(codes)
+        return np.hstack(parts)
 
     def _stacked(self, name: Hashable, imputations: Sequence[int]) -> pd.Series:
         original = self.data[name]

@@ -124,7 +124,7 @@ class MTAL(CopulaBlock):
     def generator(self, task: Task, target: Target) -> Generated:
         """The chain's model of a group. It is trained once for the same training rows, and then recalled."""
         step, inside, seed = task.step, _inside(task.step), task.rng.integers(2**53)
-        recorded = _recorded_predictors(step)[inside]
+        recorded = step.recorded[inside]
         kept = np.ptp(recorded[target.fit[inside]], axis=0) > 0
         log_screening(task, kept, False, target=target)
         if target.n_fit < FEWEST and kept.any():
@@ -166,14 +166,6 @@ def _inside(step: Step) -> Bools:
     inside = np.logical_or.reduce([target.fit for target in step.targets])
     inside[step.rows] |= step.layout.training[step.rows]
     return inside
-
-
-def _recorded_predictors(step: Step) -> Floats:
-    """The standardised predictors as the data have them, with the mean where they have none."""
-    if "recorded" not in step.prepared:
-        columns = [term.standardised(step.layout.codes.__getitem__) for term in step.terms]
-        step.prepared["recorded"] = np.nan_to_num(np.hstack([np.empty((len(step.target.fit), 0)), *columns]))
-    return step.prepared["recorded"]
 
 
 def _digest(label: str, *arrays: np.ndarray) -> str:

@@ -76,6 +76,12 @@ class Step:
         """The entry in the predictor matrix for each of `predictors`."""
         return np.repeat(np.array(self.term_roles, dtype=np.intp), [len(term.labels) for term in self.terms])
 
+    @cached_property
+    def recorded(self) -> Floats:
+        """The standardised predictors as the data have them, with the mean where they have none."""
+        columns = [term.standardised(self.layout.codes.__getitem__) for term in self.terms]
+        return np.nan_to_num(np.hstack([np.empty((len(self.target.fit), 0)), *columns]))
+
     @property
     def labels(self) -> list[str]:
         """A name for each of `predictors`, such as `age` or `sex[male]`."""

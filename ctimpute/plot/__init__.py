@@ -7,6 +7,7 @@ from ctimpute.plot.generated import augmentation, selection, tgor
 from ctimpute.plot.missingness import flux, pattern
 from ctimpute.plot.overimputation import overimpute
 from ctimpute.plot.potential import effects, fan, outcomes, sensitivity
+from ctimpute.plot.tipping import tipping_point
 from ctimpute.plot.trajectories import course, dose_response, mean_courses
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "sensitivity",
     "strip",
     "tgor",
+    "tipping_point",
     "trace",
     "xi_by_size",
 ]

@@ -68,8 +68,8 @@ def augmentation(check: Augmentation) -> Figure:
     for axes, name, ideal in ((auc, "auc", 0.5), (coverage, "coverage", 0.95)):
         axes.plot(arms[name], places, "o", color="black")
         axes.axvline(ideal, color=GUIDE, linestyle="--", linewidth=1)
-    for place, (value, p) in enumerate(zip(arms["auc"], arms["p_value"], strict=True)):
-        auc.annotate(f"p = {p:.2g}", (value, place), (7, 0), textcoords="offset points", va="center", fontsize=8)
+    for place, p in enumerate(arms["p_value"]):
+        auc.text(1.04, place, f"p = {p:.2g}", ha="right", va="center", fontsize=8)
     auc.set(title="Told from real outcomes?", xlabel="Held-out AUC", xlim=(min(0.4, arms["auc"].min() - 0.03), 1.05))
     coverage.set(title="Do 95% intervals cover?", xlabel="Share of held-out outcomes")
     coverage.set_xlim(min(0.7, arms["coverage"].min() - 0.03), 1.01)

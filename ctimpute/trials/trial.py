@@ -1,6 +1,6 @@
 """A trial's columns and arms, checked, and its frame with one outcome column for each arm."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,18 +57,7 @@ class Trial:
 
     def contrast(self, given: Any) -> tuple[Floats, str]:
         """The weights of `(arm, reference)` over the arms, and its label."""
-        pair = (self.arms[1], self.arms[0]) if given is None else given
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            raise InputError(f"contrast must be a pair (arm, reference), such as ({listing(self.arms[1::-1])}).")
-        for arm in pair:
-            if not isinstance(arm, Hashable) or arm not in self.arms:
-                raise InputError(f"contrast names {quoted(arm)}, which is not an arm. {suggestion(arm, self.arms)}")
-        arm, reference = (self.arms.index(one) for one in pair)
-        if arm == reference:
-            raise InputError(f"contrast compares {quoted(pair[0])} with itself. Name two arms.")
-        weights = np.zeros(len(self.arms))
-        weights[[arm, reference]] = 1.0, -1.0
-        return weights, f"{self.arms[arm]} - {self.arms[reference]}"
+        return contrast_weights(given, self.arms)
 
     def widened(self, data: pd.DataFrame) -> pd.DataFrame:
         """The covariates, the treatment, and each arm's outcome, which is missing in the other rows."""
@@ -79,6 +68,22 @@ class Trial:
             for k, name in enumerate(names)
         }
         return data[[*self.covariates, self.treatment]].assign(**columns)
+
+
+def contrast_weights(given: Any, arms: tuple[Hashable, ...]) -> tuple[Floats, str]:
+    """The weights over the arms of `(arm, reference)`, or of the second against the first, and its label."""
+    pair = (arms[1], arms[0]) if given is None else given
+    if not isinstance(pair, tuple | list) or len(pair) != 2:
+        raise InputError(f"contrast must be a pair (arm, reference), such as ({listing(arms[1::-1])}).")
+    for arm in pair:
+        if not isinstance(arm, Hashable) or arm not in arms:
+            raise InputError(f"contrast names {quoted(arm)}, which is not an arm. {suggestion(arm, arms)}")
+    arm, reference = (arms.index(one) for one in pair)
+    if arm == reference:
+        raise InputError(f"contrast compares {quoted(pair[0])} with itself. Name two arms.")
+    weights = np.zeros(len(arms))
+    weights[[arm, reference]] = 1.0, -1.0
+    return weights, f"{arms[arm]} - {arms[reference]}"
 
 
 def check_trial(
@@ -97,14 +102,10 @@ def check_trial(
     known_column(treatment, data.columns, "treatment")
     if outcome == treatment:
         raise InputError(f"{quoted(outcome)} is both the outcome and the treatment. Name two columns.")
-    if covariates is None:
-        raise InputError("covariates must list the baseline columns to adjust for, or be [] for none.")
-    covariates = known_columns(covariates, data.columns, "covariates")
     endpoint = check_endpoint(data, outcome, family, event, horizon)
-    for role, name in (("outcome", outcome), ("treatment", treatment), ("event", event)):
-        if name is not None and name in covariates:
-            raise InputError(f"{quoted(name)} is the {role}, so it cannot be a covariate. Take it out of covariates.")
-
+    covariates = check_covariates(
+        covariates, data.columns, {"outcome": outcome, "treatment": treatment, "event": event}
+    )
     arms = check_arms(data[treatment], arms)
     assigned = pd.Index(arms, dtype=object).get_indexer(pd.Index(data[treatment], dtype=object))
     higher_is_better = flag(higher_is_better, "higher_is_better")
@@ -113,6 +114,17 @@ def check_trial(
     if clash := [name for name in names if name in (*covariates, treatment) or names.count(name) > 1]:
         raise InputError(f"{quoted(clash[0])} is the name that an arm's outcome needs, and is taken. Rename it.")
     return trial
+
+
+def check_covariates(given: Any, columns: pd.Index, roles: Mapping[str, Any]) -> list[Hashable]:
+    """Columns that have none of the other roles."""
+    if given is None:
+        raise InputError("covariates must list the baseline columns to adjust for, or be [] for none.")
+    covariates = known_columns(given, columns, "covariates")
+    for role, name in roles.items():
+        if name is not None and name in covariates:
+            raise InputError(f"{quoted(name)} is the {role}, so it cannot be a covariate. Take it out of covariates.")
+    return covariates
 
 
 def check_arms(treatment: pd.Series, given: Any) -> tuple[Hashable, ...]:

@@ -10,7 +10,7 @@ from scipy.special import bdtr, chdtrc, ndtri, stdtrit
 from ctimpute.checks import recorded_seed
 from ctimpute.columns.table import code_table
 from ctimpute.diagnostics.generated import held_out
-from ctimpute.diagnostics.generated.estimator import augmented_effects, design, scaled
+from ctimpute.diagnostics.generated.estimator import augmented_effects, scaled
 from ctimpute.diagnostics.generated.result import Augmentation
 from ctimpute.errors import InputError, listing, quoted
 from ctimpute.kernels import discrimination
@@ -43,7 +43,7 @@ def augmentation(
     draws = held_out.held_out_draws(run, trial, folds, rng, n_jobs)[:, inside]
     table = code_table(run.imputed.data, inside, earlier=run.imputed.columns)
     names = [name for name in trial.covariates if not table.is_identifier(name)]
-    x, seen = design(run.imputed, names, None, inside), held_out.Followed(*(values[inside] for values in seen))
+    x, seen = run.imputed.design(names, None, inside), held_out.Followed(*(values[inside] for values in seen))
     real, members = held_out.completed(draws, seen), [trial.assigned[inside] == k for k in range(len(trial.arms))]
     members = [own & seen.known for own in members]
     with one_blas_thread():
@@ -100,7 +100,7 @@ def _effects(po: PotentialOutcomes, names: list[Hashable], y: Floats, x: Floats)
         notes.append("There is no augmented estimate, because it does not allow for censoring.")
     else:
         count = min(run.imputed.m, _MOST_DESIGNS) if np.isnan(x).any() else 1
-        designs = [design(run.imputed, names, i, run.training) for i in range(count)]
+        designs = [run.imputed.design(names, i, run.training) for i in range(count)]
         if not (randomised := _alike(scaled(x), assigned)):
             notes.append("The arms' covariates differ, so the augmented estimate weights by fitted propensities.")
         try:

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.checks import flag, whole_number
-from ctimpute.columns.coding import Categories
 from ctimpute.columns.imputed import Imputed
 from ctimpute.columns.table import code_table
 from ctimpute.diagnostics.inputs import user_frame
@@ -61,25 +60,11 @@ def augmented_ate(
         frame = frame.copy()
         frame[treatment], frame[outcome] = pd.Categorical(trial.assigned[inside]), y
         imputed = mice(frame, m=m, maxit=10, seed=seed)._imputed
-    designs = [design(imputed, trial.covariates, i) for i in range(imputed.m)]
+    designs = [imputed.design(trial.covariates, i) for i in range(imputed.m)]
     result = augmented_effects(designs, y, trial.assigned[inside], trial, [contrast], randomised)
     if result.notes:
         warn(" ".join(result.notes))
     return replace(result, notes=(*result.notes, f"The outcome is {trial.description}.")) if binary else result
-
-
-def design(imputed: Imputed, names: Sequence[Hashable], imputation: int | None, rows: Bools | None = None) -> Floats:
-    """Numbers as they are, and an indicator for each level. With no imputation, a missing value is NaN."""
-    rows = np.ones(len(imputed.data), dtype=bool) if rows is None else rows
-    parts = [np.empty((rows.sum(), 0))]
-    for name in names:
-        column = imputed.columns[name]
-        codes = column.encode(imputed.data[name]) if imputation is None else imputed.codes(name, [imputation])[0]
-        codes = codes[rows, None]
-        if isinstance(column, Categories):
-            codes = np.where(np.isnan(codes), np.nan, codes == np.unique(codes[~np.isnan(codes)]))
-        parts.append(codes)
-    return np.hstack(parts)
 
 
 def scaled(x: Floats) -> Floats:

@@ -1,0 +1,72 @@
+"""Impute a trial's outcomes as one block, with its incomplete covariates around them."""
+
+from collections.abc import Container, Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ctimpute.checks import known_columns, recorded_seed, whole_number
+from ctimpute.columns.table import Table
+from ctimpute.methods.contract import Method
+from ctimpute.sampler.arguments import make_model
+from ctimpute.sampler.events import Event, warn_once
+from ctimpute.sampler.mids import Mids
+from ctimpute.sampler.run import start
+
+# The unseen outcomes are drawn from the imputed covariates and then predict them, which slows the mixing.
+_SWEEPS = 20
+
+
+def impute_block(
+    table: Table,
+    block: tuple[str, Sequence[Hashable]],
+    block_method: Method,
+    events: list[Event],
+    *,
+    treatment: Hashable,
+    covariates: Sequence[Hashable],
+    m: int,
+    method: Any,
+    maxit: int | None,
+    seed: int | np.random.Generator | None,
+    n_jobs: int | None,
+    progress: bool | None,
+    formula: str | None = None,
+) -> Mids:
+    """`block` is a name and its columns. `method` is the covariates'. `formula` gives the block's predictors.
+
+    Any other column of the table is for the block's method to read: it predicts nothing, and is not imputed.
+    """
+    m, seed = whole_number(m, "m", least=2), recorded_seed(seed)
+    name, outcomes = free_name(block[0], table.columns), list(block[1])
+    left_alone = [one for one in table.columns if one not in (*covariates, *outcomes)]
+    # The treatment predicts every incomplete covariate, or the average effect is biased when assignment depends
+    # on that covariate. It does not predict the outcomes, whose method tells the arms apart itself.
+    predictors = pd.DataFrame(1, index=[name, *covariates, treatment], columns=table.data.columns)
+    predictors.loc[name, treatment] = 0
+    predictors[[one for one in left_alone if one != treatment]] = 0
+    incomplete = [one for one in covariates if table.missing[one].any()]
+    if isinstance(method, Mapping):
+        known_columns(method, covariates, "method")
+    methods = dict(method) if isinstance(method, Mapping) else dict.fromkeys(incomplete, method)
+    model = make_model(
+        table,
+        table.missing,
+        events,
+        blocks={name: outcomes},
+        method={**methods, **dict.fromkeys(left_alone, ""), name: block_method},
+        predictor_matrix=predictors,
+        formulas=formula and {name: formula},
+    )
+    model = replace(model, optional=frozenset(left_alone))
+    sweeps = (_SWEEPS if incomplete else 1) if maxit is None else whole_number(maxit, "maxit")
+    run = start(table, model, table.missing, events, m=m, maxit=sweeps, seed=seed, n_jobs=n_jobs, progress=progress)
+    warn_once(run.events)
+    return Mids(run)
+
+
+def free_name(name: str, taken: Container[Hashable]) -> str:
+    """The name, with as many underscores after it as make it new."""
+    return free_name(f"{name}_", taken) if name in taken else name

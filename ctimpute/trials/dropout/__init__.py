@@ -1,0 +1,1 @@
+"""Dropout under reference-based assumptions."""

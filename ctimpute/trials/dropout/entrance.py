@@ -1,0 +1,125 @@
+"""`reference_based`: from long data to one row a patient, and through the sampler."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ctimpute.checks import known_column, one_of
+from ctimpute.columns.coding import Categories, Times
+from ctimpute.columns.table import code_table
+from ctimpute.errors import InputError, counted, listing, quoted
+from ctimpute.kernels.repeated.strategies import STRATEGIES
+from ctimpute.methods.reference import Reference
+from ctimpute.sampler.arguments import checked_frame
+from ctimpute.trials.block import free_name, impute_block
+from ctimpute.trials.dropout.events import patient_events
+from ctimpute.trials.dropout.result import ReferenceBased
+from ctimpute.trials.longitudinal import Grid, read_long
+from ctimpute.trials.trial import check_arms, check_covariates
+
+_MOST_VISITS = 40
+
+
+def reference_based(
+    long: pd.DataFrame,
+    *,
+    id: Hashable,
+    visit: Hashable,
+    outcome: Hashable,
+    treatment: Hashable,
+    reference: Hashable,
+    covariates: Sequence[Hashable],
+    strategy: str = "JR",
+    events: pd.DataFrame | None = None,
+    covariance: str = "shared",
+    m: int = 100,
+    method: Any = None,
+    maxit: int | None = None,
+    seed: int | np.random.Generator | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> ReferenceBased:
+    """Impute a continuous outcome after dropout, by reference to a control arm; Carpenter, Roger and Kenward.
+
+    Args:
+        long: One row for each patient and visit after baseline. A missed visit may have no row.
+        id, visit, outcome, treatment: Their columns.
+        reference: The arm that the others refer to.
+        covariates: Baseline columns, which may be incomplete. Each has its own slope at every visit.
+        strategy: "MAR", "JR" (jump to reference), "CR" (copy reference), "CIR" (copy increments in reference) or
+            "LMCF" (last mean carried forward). It applies in every arm. Gaps before an event stay MAR.
+        events: The `id` and `visit` columns, with a patient's first affected visit, and optionally `strategy`.
+            Patients that it leaves out are MAR. Without it, `strategy` applies from each patient's dropout.
+        covariance: The unstructured covariance of the visits is "shared", or "by_arm".
+        m, method, maxit, seed, n_jobs, progress: As in `spc`.
+    """
+    long, logged = checked_frame(long, "long")
+    grid = read_long(long, id, visit, role="visit")
+    roles = {"outcome": outcome, "treatment": treatment}
+    roles = {role: known_column(name, long.columns, role) for role, name in roles.items()} | {"id": id, "visit": visit}
+    if len(set(roles.values())) < len(roles):
+        raise InputError(f"outcome, treatment, id and visit must be four columns, not {listing(roles.values())}.")
+    covariates = check_covariates(covariates, long.columns, roles)
+    by_arm = one_of(covariance, ("shared", "by_arm"), "covariance") == "by_arm"
+    if len(grid.times) > _MOST_VISITS:
+        raise InputError(
+            f"{quoted(visit)} has {len(grid.times)} values, and the most is {_MOST_VISITS}. Give the scheduled visit."
+        )
+    wide, names = _wide(long, grid, outcome, treatment, covariates)
+    arms = check_arms(wide[treatment], None)
+    if not isinstance(reference, Hashable) or reference is pd.NA or reference not in arms:
+        raise InputError(f"reference is {quoted(reference)}, which is no arm of {quoted(treatment)}: {listing(arms)}.")
+    arms = tuple(sorted(arms, key=lambda arm: arm != reference))
+
+    codes, onsets = patient_events(events, strategy, grid, wide[names].notna().to_numpy())
+    block = Reference(treatment, arms, free_name("strategy", wide), free_name("first_affected", wide), by_arm)
+    wide[block.strategy] = pd.Categorical.from_codes(codes, STRATEGIES)
+    wide[block.onset] = pd.Categorical.from_codes(onsets, pd.Index(grid.times.tolist()), ordered=True)
+    table = code_table(wide, np.ones(len(wide), dtype=bool), categorical=[treatment])
+    block.patients(table.columns, table.codes, len(names))
+    if useless := [name for name in covariates if table.is_identifier(name) or not table.n_observed(name)]:
+        raise InputError(f"{listing(useless)} is empty, or has too many levels to model. Take it out of covariates.")
+    imputations = impute_block(
+        table,
+        ("visits", names),
+        block,
+        [one for one in logged if one.column in (*roles.values(), *covariates)],
+        treatment=treatment,
+        covariates=covariates,
+        m=m,
+        method=method,
+        maxit=maxit,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
+    return ReferenceBased(imputations, outcome, visit, tuple(names), tuple(covariates))
+
+
+def _wide(
+    long: pd.DataFrame, grid: Grid, outcome: Hashable, treatment: Hashable, covariates: list[Hashable]
+) -> tuple[pd.DataFrame, list[str]]:
+    """One row a patient, and the names of the visits' columns."""
+    table = code_table(long[[*covariates, treatment, outcome]], np.ones(len(long), dtype=bool), [treatment])
+    if isinstance(table.columns[outcome], Categories | Times):
+        raise InputError(f"The outcome {quoted(outcome)} holds {long[outcome].dtype}, but must be a number.")
+    arms = grid.wide(table.codes[treatment])
+    low, high = np.fmin.reduce(arms, axis=1), np.fmax.reduce(arms, axis=1)
+    for faulty, fault in ((low < high, "two arms"), (np.isnan(low), "no arm")):
+        if faulty.any():
+            raise InputError(
+                f"Column {quoted(treatment)} puts {counted(int(faulty.sum()), 'patient')} in {fault}: "
+                f"{listing(grid.patients[faulty], 4)}. Give each patient the arm that they were randomised to."
+            )
+    wide, rows = pd.DataFrame(index=grid.patients), grid.wide(np.arange(len(long), dtype=float))
+    for name in (*covariates, treatment):
+        grid.per_patient(table.codes[name], name)
+        filled = np.where(np.isnan(grid.wide(table.codes[name])), np.nan, rows)
+        source = np.fmin.reduce(np.where(np.isnan(filled).all(axis=1, keepdims=True), rows, filled), axis=1)
+        wide[name] = long[name].iloc[source.astype(np.intp)].set_axis(wide.index)
+    names = [f"{outcome}_{int(t) if isinstance(t, float) and t.is_integer() else t}" for t in grid.times]
+    if clash := [name for name in names if name in wide.columns or names.count(name) > 1]:
+        raise InputError(f"{quoted(clash[0])} is the name that a visit's outcome needs, and is taken. Rename it.")
+    return wide.assign(**dict(zip(names, grid.wide(table.codes[outcome]).T, strict=True))), names

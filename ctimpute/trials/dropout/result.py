@@ -1,0 +1,141 @@
+"""`ReferenceBased`: a trial's visits, imputed after dropout, and their analyses."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ctimpute.checks import one_of, probability
+from ctimpute.errors import InputError, counted, listing, quoted, suggestion
+from ctimpute.methods.reference import Reference
+from ctimpute.pooling import Mipo
+from ctimpute.pooling.display import as_html
+from ctimpute.sampler.mids import Mids
+from ctimpute.trials.dropout.analysis import Ancova, Fits
+from ctimpute.trials.dropout.deltas import by_arms, numbers, offsets
+from ctimpute.trials.dropout.tipping import TippingPoint, tipping_point
+from ctimpute.trials.longitudinal import positions
+from ctimpute.trials.trial import contrast_weights
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ReferenceBased:
+    """The result of `reference_based`.
+
+    imputations: One row a patient, with the covariates, the treatment, a column `f"{outcome}_{visit}"` for each
+        visit, and the patient's `strategy` and `first_affected` visit.
+    """
+
+    imputations: Mids
+    _outcome: Hashable
+    _visit: Hashable
+    _columns: tuple[str, ...]
+    _covariates: tuple[Hashable, ...]
+
+    @property
+    def arms(self) -> list[Hashable]:
+        """The arms, with the reference first."""
+        return list(self._block.arms)
+
+    @property
+    def visits(self) -> list[Hashable]:
+        """The visits, in order."""
+        return self.imputations._imputed.data[self._block.onset].cat.categories.tolist()
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """The first affected visit and the strategy that each patient with an event or a dropout was given."""
+        data, block = self.imputations._imputed.data, self._block
+        events = data[[block.onset, block.strategy]].dropna().set_axis([self._visit, "strategy"], axis=1)
+        return events.astype({"strategy": str}).reset_index()
+
+    def effect(self, *, visit: Hashable = None, inference: str = "rubin", delta: Any = None, dlag: Any = None) -> Mipo:
+        """The ANCOVA at a visit: each arm minus the reference, and then each arm's least-squares mean.
+
+        Args:
+            visit: The default is the last.
+            inference: "rubin" pools the imputations. "jackknife" imputes conditional means, and draws nothing. Its
+                standard error is that of repeated trials, which under a reference-based strategy is the smaller.
+            delta: An offset to the values that are imputed from a patient's event on: a number, one for each visit,
+                or a dict of these by arm. Unless it is a dict, it is for every arm but the reference.
+            dlag: Makes the offsets add up: visit t adds `delta[t] * dlag[t - k]`, where k is the first affected.
+                With `dlag=1`, each missed visit adds one more delta.
+        """
+        if delta is None and dlag is not None:
+            raise InputError("dlag scales delta, which was not given. Give delta too.")
+        shifts = {} if delta is None else by_arms(delta, self.arms, "delta")
+        result = self._fits(visit, inference, shifts, dlag).pooled([1.0] * len(shifts))
+        shifted = [
+            f"Imputed values are shifted by delta = {delta}" + f", with dlag = {dlag}" * (dlag is not None) + "."
+        ]
+        about = f"ANCOVA of {quoted(self._columns[self._position(visit)])}, with {self._assumptions()}."
+        return replace(result, notes=(about, *result.notes, *shifted * bool(shifts)))
+
+    def tipping_point(
+        self,
+        contrast: Any = None,
+        *,
+        deltas: Any,
+        visit: Hashable = None,
+        inference: str = "rubin",
+        dlag: Any = None,
+        alpha: float = 0.05,
+    ) -> TippingPoint:
+        """The effect over a grid of deltas, from the same imputations.
+
+        `deltas` is a list for every arm but the reference, or a dict with a list for each of one or two arms.
+        `contrast` is `(arm, reference)`, by default the second arm against the first. The rest are as in `effect`.
+        """
+        grids, alpha = by_arms(deltas, self.arms, "deltas"), probability(alpha, "alpha")
+        if len(grids) not in (1, 2):
+            raise InputError(f"deltas has {counted(len(grids), 'arm')}. Give a grid for one or two.")
+        weights, label = contrast_weights(contrast, self._block.arms)
+        fits = self._fits(visit, inference, dict.fromkeys(grids, 1.0), dlag).of_means(weights, label)
+        names = [f"delta_{self.arms[k]}" for (k,) in grids] if isinstance(deltas, Mapping) else ["delta"]
+        values = (np.unique(numbers(grid, "deltas")) for grid in grids.values())
+        return tipping_point(fits, dict(zip(names, values, strict=True)), alpha)
+
+    def __repr__(self) -> str:
+        return f"<ReferenceBased {self._headline()}>"
+
+    def _repr_html_(self) -> str:
+        return as_html(f"Reference-based imputation {self._headline()}", self.effect().summary())
+
+    @property
+    def _block(self) -> Reference:
+        block = self.imputations._run.model.methods[self._columns[0]]
+        assert isinstance(block, Reference)
+        return block
+
+    def _position(self, visit: Any) -> int:
+        labels = pd.Index(self.visits)
+        found = (
+            len(labels) - 1 if visit is None else positions(labels, [visit])[0] if isinstance(visit, Hashable) else -1
+        )
+        if found < 0:
+            raise InputError(f"visit is {quoted(visit)}, which is no visit of the trial. {suggestion(visit, labels)}")
+        return int(found)
+
+    def _fits(self, visit: Any, inference: str, deltas: Mapping[tuple[int, ...], Any], dlag: Any) -> Fits:
+        imputed, block, j = self.imputations._imputed, self._block, self._position(visit)
+        jackknife = one_of(inference, ("rubin", "jackknife"), "inference") == "jackknife"
+        codes = {name: imputed.codes(name, [0])[0] for name in (block.treatment, block.strategy, block.onset)}
+        patients = block.patients(imputed.columns, codes, len(self._columns))
+        missing, shifts = imputed.data[self._columns[j]].isna().to_numpy(), np.zeros((len(imputed.data), len(deltas)))
+        for i, (arms, delta) in enumerate(deltas.items()):
+            shifted = missing & np.isin(patients.arm, arms)
+            shifts[:, i] = shifted * offsets(delta, dlag, patients.onset, j, len(self._columns))
+        ancova = Ancova(imputed, block, self._columns, self._covariates, patients, j, shifts)
+        return ancova.by_jackknife() if jackknife else ancova.by_rubin()
+
+    def _assumptions(self) -> str:
+        counts = self.events["strategy"].value_counts()
+        return ", ".join(f"{name} for {counted(n, 'patient')}" for name, n in counts.items()) or "no dropout"
+
+    def _headline(self) -> str:
+        return (
+            f"of {quoted(self._outcome)} in arms {listing(self.arms)}: {len(self.imputations._imputed.data):,} "
+            f"patients, {counted(len(self._columns), 'visit')}, {self._assumptions()}, {self.imputations.m} imputations"
+        )
