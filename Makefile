@@ -3,7 +3,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint speed scale validity spc gmcg balance mtal dropout
+BENCHMARKS = speed scale startup validity spc gmcg balance mtal dropout
+
+.PHONY: demo test lint docs $(BENCHMARKS)
 
 demo: $(VENV)/.installed
 	@$(BIN)/ctimpute demo
@@ -17,7 +19,10 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-speed scale validity spc gmcg balance mtal dropout: $(VENV)/.installed-dev
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build --strict
+
+$(BENCHMARKS): $(VENV)/.installed-dev
 	$(BIN)/python -m benchmarks.$@
 
 $(BIN)/pip:

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ctimpute import datasets, diagnostics, methods, simulate
+from ctimpute import diagnostics, methods, simulate
 from ctimpute.diagnostics.chains import convergence
 from ctimpute.diagnostics.hazard import nelsonaalen
 from ctimpute.diagnostics.mcar import mcar
@@ -25,7 +25,10 @@ from ctimpute.trials import (
 )
 
 if TYPE_CHECKING:
-    from ctimpute import plot
+    from ctimpute import datasets, plot
+    from ctimpute.files import load, read, save
+    from ctimpute.reporting import report
+    from ctimpute.transformer import MiceImputer
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,6 +37,7 @@ __all__ = [
     "D3",
     "ImputationWarning",
     "InputError",
+    "MiceImputer",
     "Mids",
     "Mipo",
     "Mira",
@@ -49,6 +53,7 @@ __all__ = [
     "flux",
     "gmcg",
     "ibind",
+    "load",
     "mcar",
     "md_pairs",
     "md_pattern",
@@ -63,16 +68,22 @@ __all__ = [
     "pool_scalar",
     "quickpred",
     "rbind",
+    "read",
     "reference_based",
+    "report",
+    "save",
     "simulate",
     "spc",
 ]
+# These load at their first use, because they bring matplotlib, scikit-learn or the file readers.
+_LATER = {"load": "files", "read": "files", "save": "files", "report": "reporting", "MiceImputer": "transformer"}
 
 
 def __getattr__(name: str) -> Any:
-    """Load `plot` at its first use, because it imports matplotlib."""
-    if name == "plot":
-        return importlib.import_module("ctimpute.plot")
+    if name in ("datasets", "plot"):
+        return importlib.import_module(f"ctimpute.{name}")
+    if name in _LATER:
+        return getattr(importlib.import_module(f"ctimpute.{_LATER[name]}"), name)
     raise AttributeError(f"module 'ctimpute' has no attribute {name!r}")
 
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Hashable, Iterable, Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ctimpute.errors import InputError, listing, quoted, suggestion
+
+Result = TypeVar("Result")
 
 
 def is_number(value: Any) -> bool:
@@ -79,6 +81,13 @@ def data_frame(data: Any, argument: str = "data") -> pd.DataFrame:
         repeated = data.columns[data.columns.duplicated()].unique()
         raise InputError(f"{argument} has more than one column named {listing(repeated)}. Rename or drop them.")
     return data
+
+
+def result_of(given: Any, kind: type[Result], source: str) -> Result:
+    """What was given, if it is of the kind that `source` returns."""
+    if not isinstance(given, kind):
+        raise InputError(f"This needs the result of {source}, not a {type(given).__name__}.")
+    return given
 
 
 def known_column(name: Any, columns: Iterable[Hashable], argument: str) -> Hashable:

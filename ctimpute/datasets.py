@@ -1,7 +1,6 @@
 """Public data sets, downloaded once, checked and cached. docs/data.md gives their sources and licences."""
 
 import os
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ctimpute.errors import InputError, suggestion
+from ctimpute.files.tables.typed import r_frames
 
 __all__ = ["load", "names"]
 
@@ -48,17 +48,7 @@ def _read_ihdp(path: Path) -> pd.DataFrame:
 
 
 def _read_rda(path: Path) -> pd.DataFrame:
-    import rdata
-
-    with warnings.catch_warnings():
-        # rdata remarks on text with no declared encoding, and on the tibble classes that it reads as frames.
-        warnings.simplefilter("ignore", UserWarning)
-        (frame,) = rdata.read_rda(path).values()
-    frame.columns = [str(name) for name in frame.columns]
-    # R's integers become floats where they have holes, so that a method may impute a fraction, as in R.
-    for name, values in frame.items():
-        if values.dtype.kind == "i":
-            frame[name] = values.astype("float64" if values.hasnans else "int64")
+    (frame,) = r_frames(path)[0].values()
     return frame.reset_index(drop=True)
 
 

@@ -3,6 +3,7 @@ import sys
 import pandas as pd
 import pytest
 
+import ctimpute as ct
 from ctimpute import cli
 
 
@@ -31,6 +32,7 @@ def test_the_demo_analyses_actg175(run, dataset, tmp_path):
     assert patients.shape == (1363, 14)
     assert patients.notna().all(axis=None)
     assert len(list(folder.glob("*.png"))) == 5
+    assert "Methods paragraph" in (folder / "report.html").read_text()
 
 
 def test_without_the_data_the_demo_says_so_first(run, tmp_path, monkeypatch):
@@ -47,3 +49,72 @@ def test_the_demo_overwrites_nothing(run, tmp_path):
     assert code == 2
     assert err.startswith("Error: ")
     assert (tmp_path / "patients.csv").read_text() == "mine"
+
+
+@pytest.fixture
+def trial(tmp_path):
+    data = ct.simulate.trial(90, arms=3, missing=0.2, seed=1).data.assign(id=range(101, 191))
+    data.to_csv(tmp_path / "trial.csv", index=False)
+    return data
+
+
+def test_impute_gives_what_the_library_does(run, trial, tmp_path):
+    code, out, _ = run(
+        *"impute trial.csv --m 3 --seed 1 --carry id --out long.csv --report r.html --save imp.ct".split(),
+        "--analyse",
+        "y ~ x",
+    )
+    expected = ct.mice(trial.drop(columns="id"), m=3, seed=1)
+    assert code == 0
+    assert repr(ct.pool(expected.with_("y ~ x"))) in out
+    pd.testing.assert_frame_equal(
+        ct.read(tmp_path / "long.csv").drop(columns="id"), expected.complete("long").reset_index(drop=True)
+    )
+    assert ct.load(tmp_path / "imp.ct").m == 3
+    assert "Pooled results" in (tmp_path / "r.html").read_text()
+
+
+def test_effects_gives_what_the_library_does(run, trial, tmp_path):
+    words = "effects trial.csv --outcome y --treatment arm --covariates x --rho 0.5 --m 5 --seed 1"
+    words += " --arms 2,0,1 --carry id --out e.csv"
+    po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.5, m=5, seed=1, arms=[2, 0, 1])
+    assert run(*words.split())[0] == 0
+    found = ct.read(tmp_path / "e.csv").query("contrast == '1 - 2'")
+    assert found["id"].tolist() == trial["id"].tolist()
+    assert found["mean"].tolist() == po.ite((1, 2))["mean"].tolist()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("impute trial.csv --out ./trial.csv", "would overwrite the input"),
+        ("impute trial.csv --report link.html", "would overwrite the input"),
+        ("impute trial.csv --out a.csv --report a.csv", "would overwrite --out"),
+        ("impute trial.csv --out nowhere/a.csv", "no folder"),
+        ("impute trial.csv --out a.docx", "endings"),
+        ("impute trial.csv", "Nothing would be kept"),
+        ("impute absent.csv --out a.csv", "no file"),
+        ("impute trial.csv --m many", "--m"),
+        ("impute trial.csv --analyse y~z --out a.csv", "'z'"),
+        ("impute dates.csv --out a.csv", '--read "dayfirst=True"'),
+        ("impute trial.csv --out a.csv --read dayfrist=True", "Did you mean 'dayfirst'"),
+        ("effects trial.csv --outcome y --treatment arm --covariates x", "--rho"),
+        ("effects trial.csv --outcome yy --treatment arm --covariates x --rho 0", "'yy'"),
+        ("inpute", "inpute"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_writes_nothing(words, message, run, trial, tmp_path):
+    (tmp_path / "link.html").symlink_to("trial.csv")
+    (tmp_path / "dates.csv").write_text("day,x\n01/02/2024,1\n")
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    code, _, err = run(*words.split())
+    assert (code, len(err.splitlines())) == (2, 1)
+    assert message in err
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("command", [[], ["impute"], ["effects"], ["demo"]])
+def test_help_shows_examples(command, run):
+    code, out, _ = run(*command, "--help")
+    assert code == 0
+    assert "Example" in out

@@ -10,7 +10,7 @@ import pandas as pd
 import ctimpute as ct
 from benchmarks.spc.endpoints import endpoint_trial
 from benchmarks.tables import Rows
-from ctimpute.demo import COVARIATES
+from ctimpute.cli.demo import COVARIATES
 from ctimpute.kernels.arrays import Floats
 
 TRIALS = 100

@@ -10,7 +10,7 @@ import ctimpute as ct
 from benchmarks.spc.endpoints import calibration_gap, endpoint_trial
 from benchmarks.spc.prior_rows import smink
 from benchmarks.tables import Rows, print_parts
-from ctimpute.demo import COVARIATES
+from ctimpute.cli.demo import COVARIATES
 from ctimpute.methods.families import FAMILIES
 
 SIMULATED: dict[str, Any] = {"outcome": "y", "treatment": "arm", "covariates": ["x"], "n_jobs": 1}

@@ -25,7 +25,12 @@ def run(*command: Any) -> Any:
     return json.loads(printed.stdout.splitlines()[-1])
 
 
-def time_mice(job: Job) -> Any:
+def time_in_r(job: Job, library: str = "") -> Any:
+    """R's mice, or with a library to install it in, our R package."""
+    if library:
+        subprocess.run(
+            [sys.executable, "-m", "rbridge", "install", "--library", library], check=True, capture_output=True
+        )
     data = job.data()
     factors = data.select_dtypes("category")
     description = {
@@ -39,7 +44,7 @@ def time_mice(job: Job) -> Any:
     with tempfile.TemporaryDirectory() as folder:
         data.to_csv(Path(folder, "data.csv"), index=False)
         Path(folder, "job.json").write_text(json.dumps(description))
-        return run("Rscript", Path(__file__).with_name("mice.R"), folder)
+        return run("Rscript", Path(__file__).with_name("mice.R"), folder, *([library] if library else []))
 
 
 def ratio(theirs: Any, ours: Any) -> str:
@@ -66,7 +71,10 @@ def main() -> None:
     for name in arguments.jobs or JOBS:
         job = JOBS[name]
         ours, *others = (run(sys.executable, "-m", "benchmarks.speed.tools", t, name) for t in ["ctimpute", *peers])
-        mice = time_mice(job)
+        if job.task == "from_r":
+            with tempfile.TemporaryDirectory() as library:
+                ours = time_in_r(job, library)
+        mice = time_in_r(job)
         cells = [job.label, f"{ours['seconds']:.3g}", f"{mice['seconds']:.3g}", ratio(mice, ours), f"{job.floor:g}"]
         cells += [*(ratio(other, ours) for other in others), " / ".join(map(megabytes, [ours, mice, *others]))]
         print(f"| {' | '.join(cells)} |", flush=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import ctimpute as ct
-from ctimpute.demo import COVARIATES
+from ctimpute.cli.demo import COVARIATES
 
 FORMULA = "chl ~ age + bmi"
 
@@ -52,6 +52,7 @@ def _antidepressant() -> pd.DataFrame:
 
 JOBS = {
     "numeric": Job("10,000 x 30 numeric, 20% missing", partial(simulated, 10_000, 30, 0.2), 35),
+    "from_r": Job("the same from R: ct_mice, with conversion", partial(simulated, 10_000, 30, 0.2), 20, task="from_r"),
     "long": Job("100,000 x 20 numeric, 20% missing", partial(simulated, 100_000, 20, 0.2), 25),
     "mixed": Job("5,000 x 20 mixed, 15% missing", partial(simulated, 5_000, 12, 0.15, binary=5, nominal=3), 25),
     "boys": Job("boys", partial(ct.datasets.load, "boys"), 15),

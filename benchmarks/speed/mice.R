@@ -1,6 +1,9 @@
 # Times R's mice on one job, as tools.py times the others. The argument is a folder with job.json and data.csv.
 suppressMessages(library(mice))
-folder <- commandArgs(trailingOnly = TRUE)
+# A second one is a library with our R package, which is then timed instead.
+given <- commandArgs(trailingOnly = TRUE)
+folder <- given[1]
+if (length(given) > 1) mice <- getExportedValue(loadNamespace("ctimpute", given[2]), "ct_mice")
 job <- jsonlite::read_json(file.path(folder, "job.json"), simplifyVector = TRUE)
 data <- read.csv(file.path(folder, "data.csv"), na.strings = "")
 for (name in names(job$levels)) {

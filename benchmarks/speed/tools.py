@@ -25,7 +25,9 @@ Call: TypeAlias = Callable[[int, int], object]
 _PATIENCE = 10.0  # seconds: a peer that would take longer is timed on one sweep of one imputation
 
 
-def ctimpute(job: Job, data: pd.DataFrame) -> Call:
+def ctimpute(job: Job, data: pd.DataFrame) -> Call | None:
+    if job.task == "from_r":
+        return None
     if job.task == "pool":
         imp = ct.mice(data, m=job.m, seed=1)
         return lambda m, maxit: ct.pool(imp.with_(FORMULA, n_jobs=1)).summary()

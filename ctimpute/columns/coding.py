@@ -1,6 +1,5 @@
 """One column of a frame as floats, and back again in its own dtype."""
 
-import datetime
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -11,16 +10,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api import types
 
 from ctimpute.errors import InputError, counted, quoted, suggestion
 from ctimpute.kernels.arrays import Floats
 
-_MICROSECONDS_A_DAY = 86_400_000_000
-_NUMBER_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
-_R_INTEGER_NA = -(2**31)
-_EXACT = 2**53  # a float holds every whole number up to here
-_STEPS = {"day": _MICROSECONDS_A_DAY, "s": 1_000_000, "ms": 1_000}
+MICROSECONDS_A_DAY = 86_400_000_000
+NUMBER_OBJECTS = {"floating", "integer", "mixed-integer-float", "decimal", "empty"}
 
 
 class Kind(Enum):
@@ -95,7 +90,7 @@ class Times(Column):
     plain_dates: bool = False  # datetime.date objects
 
     def encode(self, values: pd.Series) -> Floats:
-        return _microseconds(values, self.origin) / _MICROSECONDS_A_DAY
+        return microseconds(values, self.origin) / MICROSECONDS_A_DAY
 
     def decode(self, codes: Floats) -> pd.Series:
         known = ~np.isnan(codes)
@@ -106,7 +101,7 @@ class Times(Column):
 
     def representable(self, codes: Floats, bounds: tuple[float, float] | None = None) -> Floats:
         whole = _rounded(self._steps(codes), bounds and (self._steps(bounds[0]), self._steps(bounds[1])))
-        return (whole * self.step + self.phase) / _MICROSECONDS_A_DAY
+        return (whole * self.step + self.phase) / MICROSECONDS_A_DAY
 
     def read(self, value: Any) -> Any:
         """A value that a user typed, in the column's time zone unless it has its own. A bare number has no unit."""
@@ -116,7 +111,7 @@ class Times(Column):
         return moment.tz_localize(self.origin.tz) if moment.tzinfo is None else moment
 
     def _steps(self, codes: Any) -> Any:
-        return (codes - self.phase / _MICROSECONDS_A_DAY) * (_MICROSECONDS_A_DAY / self.step)
+        return (codes - self.phase / MICROSECONDS_A_DAY) * (MICROSECONDS_A_DAY / self.step)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -144,7 +139,7 @@ class Categories(Column):
     @cached_property
     def too_long(self) -> bool:
         """Whether the levels are whole numbers that floats would confuse, such as ids of 18 digits."""
-        return self.levels.inferred_type == "integer" and _confusable(self.levels.tolist())
+        return self.levels.inferred_type == "integer" and confusable(self.levels.tolist())
 
     def natural(self, codes: Floats) -> np.ndarray:
         return self._naturals[np.where(np.isnan(codes), -1, codes).astype(np.intp)]
@@ -171,53 +166,11 @@ class Categories(Column):
 
     @cached_property
     def _naturals(self) -> np.ndarray:
-        numbers = self.levels.inferred_type in _NUMBER_OBJECTS | {"boolean"}
+        numbers = self.levels.inferred_type in NUMBER_OBJECTS | {"boolean"}
         return self._labels.astype(float) if numbers else self._labels
 
 
-def describe(values: pd.Series, *, categorical: bool = False) -> Column:
-    """Decide how to code a column. `categorical` takes numbers as labels."""
-    name, dtype = values.name, values.dtype
-    if isinstance(dtype, pd.CategoricalDtype):
-        return _categories(name, dtype, dtype.categories, ordered=bool(dtype.ordered))
-    if isinstance(dtype, pd.SparseDtype):
-        raise InputError(f"Column {quoted(name)} is sparse. Convert it with .sparse.to_dense().")
-    content = _content(values.dropna()) if types.is_object_dtype(dtype) else None
-    if types.is_bool_dtype(dtype) or content == "boolean":
-        return _categories(name, dtype, pd.Index([False, True]))
-    long = _long_integers(values) if types.is_integer_dtype(dtype) or content == "integer" else ()
-    categorical = categorical or _confusable(long)
-    if not categorical:
-        if types.is_integer_dtype(dtype):
-            return Integers(name, dtype, long=long)
-        if content == "decimal":
-            return Decimals(name, dtype)
-        if types.is_float_dtype(dtype) or content in _NUMBER_OBJECTS:
-            return Column(name, dtype)
-        if dtype.kind in "mM" or content in ("date", "datetime", "timedelta"):
-            return _times(values)
-    if categorical or content is not None or types.is_string_dtype(dtype):
-        return _categories(name, dtype, sorted_levels(values))
-    raise InputError(
-        f"Column {quoted(name)} has dtype {dtype}, which cannot be modelled. "
-        "Convert it to numbers, dates, text or categories, or leave it out."
-    )
-
-
-def _content(seen: pd.Series) -> str:
-    """What an object column holds. pandas calls decimals among other numbers mixed, as it does text among them."""
-    content = types.infer_dtype(seen)
-    numbers = content.startswith("mixed") and all(isinstance(value, Real | Decimal) for value in seen)
-    return "floating" if numbers else content
-
-
-def _long_integers(values: pd.Series) -> tuple[int, ...]:
-    if not (np.abs(values.to_numpy(dtype=np.float64, na_value=np.nan)) >= _EXACT).any():
-        return ()
-    return tuple(value for value in map(int, values.dropna().unique()) if abs(value) >= _EXACT)
-
-
-def _confusable(integers: Collection[int]) -> bool:
+def confusable(integers: Collection[int]) -> bool:
     return len(set(map(float, integers))) < len(integers)
 
 
@@ -247,33 +200,6 @@ def require_finite(codes: Floats, name: Hashable) -> None:
         )
 
 
-def without_r_sentinels(data: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hashable, int]]:
-    """Turn R's missing integer, which reaches Python as -2147483648, into a missing value.
-
-    Returns the frame (the same object, if there were none) and the count in each column that had some.
-    """
-    counts: dict[Hashable, int] = {}
-    for name, values in data.items():
-        if n := int(np.count_nonzero(found := _sentinels(values))):
-            data = data if counts else data.copy()
-            if isinstance(values.dtype, pd.CategoricalDtype):
-                data[name] = values.cat.remove_categories(_R_INTEGER_NA).array
-            else:
-                data[name] = (values.convert_dtypes() if values.dtype.kind == "i" else values).mask(found)
-            counts[name] = n
-    return data, counts
-
-
-def _sentinels(values: pd.Series) -> Any:
-    if values.dtype.kind in "if" and getattr(values.dtype, "itemsize", 8) >= 4:
-        return values.to_numpy(dtype=np.float64, na_value=np.nan) == _R_INTEGER_NA
-    if isinstance(values.dtype, pd.CategoricalDtype):
-        return types.is_numeric_dtype(values.dtype.categories) and values.isin([_R_INTEGER_NA]).to_numpy()
-    if types.is_object_dtype(values.dtype) and types.infer_dtype(values) != "string":
-        return np.array([isinstance(value, Real) and value == _R_INTEGER_NA for value in values])
-    return False
-
-
 def _with_quiet_nan(codes: Floats) -> Floats:
     """R's missing double is a signalling NaN, at which NumPy's arithmetic warns. Without one, nothing is copied."""
     missing = np.isnan(codes)
@@ -286,31 +212,7 @@ def _rounded(values: Floats, bounds: tuple[float, float] | None) -> Floats:
     return whole if bounds is None else whole.clip(np.ceil(bounds[0]), np.floor(bounds[1]))
 
 
-def _categories(name: Hashable, dtype: Any, levels: pd.Index, *, ordered: bool = False) -> Categories:
-    kind = Kind.BINARY if len(levels) <= 2 else Kind.ORDERED if ordered else Kind.NOMINAL
-    return Categories(name, dtype, kind, levels=levels)
-
-
-def _times(values: pd.Series) -> Times:
-    seen = values.dropna()
-    first = seen.iloc[0] if len(seen) else None
-    origin: Any
-    if values.dtype.kind == "m" or isinstance(first, datetime.timedelta):
-        origin = pd.Timedelta(0, "s")
-    else:
-        zone = getattr(values.dtype, "tz", getattr(first, "tzinfo", None))
-        origin = pd.Timestamp("1970-01-01", tz="UTC").tz_convert(zone)
-    if first is None:  # a column that is yet to be computed keeps all that its dtype can
-        return Times(values.name, values.dtype, step=_STEPS.get(getattr(values.array, "unit", ""), 1), origin=origin)
-    elapsed = _microseconds(seen, origin)
-    offset = first.utcoffset() if isinstance(first, datetime.datetime) else None
-    phase = -offset // datetime.timedelta(microseconds=1) if offset else 0
-    step = next((step for step in _STEPS.values() if not ((elapsed - phase) % step).any()), 1)
-    plain = type(first) is datetime.date
-    return Times(values.name, values.dtype, step=step, phase=phase % step, origin=origin, plain_dates=plain)
-
-
-def _microseconds(values: pd.Series, origin: Any) -> Floats:
+def microseconds(values: pd.Series, origin: Any) -> Floats:
     if isinstance(origin, pd.Timedelta):
         spans = pd.to_timedelta(values)
     else:

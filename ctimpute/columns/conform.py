@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
-from ctimpute.columns.coding import Categories, Times, describe, sorted_levels
+from ctimpute.columns.coding import Categories, Times, sorted_levels
+from ctimpute.columns.kinds import describe
 from ctimpute.errors import InputError, listing, quoted
 
 

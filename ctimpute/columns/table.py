@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ctimpute.columns.coding import Categories, Column, Times, describe, require_finite
+from ctimpute.columns.coding import Categories, Column, Times, require_finite
+from ctimpute.columns.kinds import describe
 from ctimpute.columns.terms import distinct
 from ctimpute.kernels.arrays import Bools, Floats
 
@@ -47,8 +48,12 @@ class Table:
 
     def is_identifier(self, name: Hashable) -> bool:
         """Whether a column's levels are too many to model, as those of an id or of free text are."""
-        levels = self.levels_seen.get(name, 0)
-        return levels > MOST_LEVELS or levels > max(10, self.n_observed(name) / 2)
+        return looks_like_ids(self.levels_seen.get(name, 0), self.n_observed(name))
+
+
+def looks_like_ids(levels: int, observed: int) -> bool:
+    """Whether so many levels among so many values are too many to model."""
+    return levels > MOST_LEVELS or levels > max(10, observed / 2)
 
 
 def code_table(

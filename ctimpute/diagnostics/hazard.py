@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ctimpute import checks
-from ctimpute.columns.coding import Categories, Times, describe, require_finite
+from ctimpute.columns.coding import Categories, Times, require_finite
+from ctimpute.columns.kinds import describe
 from ctimpute.diagnostics.inputs import user_frame
 from ctimpute.errors import InputError, quoted
 from ctimpute.kernels.arrays import Floats

@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 from ctimpute import checks
-from ctimpute.columns.coding import describe, require_finite, without_r_sentinels
-from ctimpute.errors import InputError, listing, warn
+from ctimpute.columns.coding import require_finite
+from ctimpute.columns.kinds import describe
+from ctimpute.errors import InputError, listing, quoted, warn
 from ctimpute.kernels.arrays import Floats
 from ctimpute.sampler import Mids
+from ctimpute.sampler.arguments import checked_frame
 
 
 def user_frame(data: Any, argument: str = "data") -> pd.DataFrame:
     """The user's frame, with the same cells missing as the sampler would find."""
-    frame, sentinels = without_r_sentinels(checks.data_frame(data, argument))
-    if sentinels:
-        warn(f"The value -2147483648, R's missing integer, is taken as missing in {listing(sentinels)}.")
+    frame, events = checked_frame(data, argument)
+    if events:
+        warn(" ".join(f"In {quoted(event.column)}, {event.message}." for event in events))
     return frame
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ctimpute import checks
-from ctimpute.columns.coding import Categories, Column, describe, require_finite
+from ctimpute.columns.coding import Categories, Column, require_finite
+from ctimpute.columns.kinds import describe
 from ctimpute.columns.table import MOST_LEVELS
 from ctimpute.diagnostics import homogeneity
 from ctimpute.diagnostics.inputs import coded, user_frame

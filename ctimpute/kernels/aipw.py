@@ -7,9 +7,7 @@ from scipy.special import expit
 
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.likelihoods import Multinomial
-from ctimpute.kernels.logistic import find_mode
-
-_WEAK_PRIOR = 1 / 2.5**2  # the precision of a standardised slope, which keeps it finite under perfect prediction
+from ctimpute.kernels.logistic import WEAK_PRIOR, find_mode
 
 
 class ArmTerms(NamedTuple):
@@ -41,5 +39,5 @@ def chances(x: Floats, happened: Bools) -> Floats:
     if happened.all():
         return np.ones(len(happened))
     design = np.vstack([np.ones(len(x)), x.T])
-    mode = find_mode(Multinomial(design, happened.astype(np.intp), 2, np.ones(len(x))), _WEAK_PRIOR)
+    mode = find_mode(Multinomial(design, happened.astype(np.intp), 2, np.ones(len(x))), WEAK_PRIOR)
     return expit(mode.theta @ design)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.assignments import best_by_rank
+from ctimpute.kernels.scaling import standardised
 
 _FINEST_LATTICE = 1000
 _LATTICE_ERROR = 1e-8  # in steps, summed over the patients
@@ -120,13 +121,6 @@ class Imbalance:
             for mu in prices
             if mu >= 0
         )
-
-
-def standardised(x: Floats) -> Floats:
-    """Columns with mean 0 and standard deviation 1 (divisor n - 1). None may be constant."""
-    shifted = x - x[0]
-    shifted /= np.abs(shifted).max(axis=0)
-    return (shifted - shifted.mean(axis=0)) / shifted.std(axis=0, ddof=1)
 
 
 def mean_differences(x: Floats, weights: Floats, n1: int) -> Floats:

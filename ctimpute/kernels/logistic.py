@@ -9,6 +9,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs, dtrtrs
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.likelihoods import Likelihood, Objective
 
+WEAK_PRIOR = 1 / 2.5**2  # the precision of a standardised slope, which keeps it finite under perfect prediction
 _FAINT_PRIOR = 1e-3  # the precision of a standardised slope: it only keeps the information positive definite
 _CONVERGED = 1e-3  # the squared length of Newton's step, in standard errors
 _NEARBY = 0.25  # a Hessian serves on while each step is at most this share of the last, in squared length

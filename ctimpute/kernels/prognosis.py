@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ctimpute.kernels.arrays import Bools, Floats
-from ctimpute.kernels.imbalance import standardised
+from ctimpute.kernels.scaling import standardised
 
 _MOST_MULTIPLIED = 30
 _MOST_CELLS = 2e7

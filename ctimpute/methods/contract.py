@@ -27,6 +27,7 @@ class Method(ABC):
 
     name: ClassVar[str]  # as in mice
     kinds: ClassVar[frozenset[Kind]] = ANY_KIND  # the columns that it can impute
+    proper: ClassVar[bool] = True  # draws its parameters, so that pooled intervals cover
     joint: ClassVar[bool] = False  # imputes a block's columns together
     clustered: ClassVar[bool] = False  # needs a column marked -2
     needs_variation: ClassVar[bool] = True  # if so, the sampler fills a constant column without it

@@ -30,13 +30,6 @@ def require_donors(method: Method, step: Step) -> None:
             )
 
 
-def standardised(values: Floats) -> tuple[Floats, float, float]:
-    """Values that vary, with mean 0 and variance 1; and their centre and scale."""
-    centre, width = values.mean(), np.ptp(values)
-    scale = width * ((values - centre) / width).std()  # squares of 1e200 overflow
-    return (values - centre) / scale, centre, scale
-
-
 def fit_columns(task: Task, x: Floats, y: Floats, labels: Sequence[str]) -> Regression:
     """Regress y on some of the step's predictors, or on all and more, and log what that took."""
     fit = fit_arrays(task, x, y)

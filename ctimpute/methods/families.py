@@ -16,7 +16,7 @@ from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.counts import LARGEST_LOG, NegativeBinomial
 from ctimpute.kernels.cox import Cox
 from ctimpute.kernels.likelihoods import Objective, ProportionalOdds
-from ctimpute.kernels.logistic import find_mode
+from ctimpute.kernels.logistic import WEAK_PRIOR, find_mode
 from ctimpute.kernels.margins import (
     CountMargin,
     Line,
@@ -32,7 +32,6 @@ from ctimpute.methods.step import Target
 from ctimpute.methods.visit import Task, Visit
 
 MOST_LEVELS = 50
-_WEAK_PRIOR = 1 / 2.5**2  # the precision of a standardised slope, which keeps it finite under perfect prediction
 _LOGISTIC_VARIANCE = np.pi**2 / 3
 _BINS = 20  # the ranks from which an empirical margin learns its slopes
 
@@ -76,7 +75,7 @@ class Cases:
         x = np.hstack([self.x, np.eye(len(self.x), 1).repeat(count, axis=1)])
         return x, np.append(self.weights, self.task.rng.standard_gamma(0.5, count) + 1e-8)
 
-    def draw(self, likelihood: Objective, noise_variance: float, precision: float = _WEAK_PRIOR) -> Floats:
+    def draw(self, likelihood: Objective, noise_variance: float, precision: float = WEAK_PRIOR) -> Floats:
         """The weighted mode. The prior's centre is drawn too, or the prior would add no uncertainty."""
         slopes, rng = likelihood.slopes(), self.task.rng
         if not len(slopes):
@@ -185,7 +184,7 @@ class Empirical(Family):
             slopes = np.zeros(len(cases.x) - 1)
             if bins[-1]:
                 likelihood = ProportionalOdds(cases.x, bins[ranks], bins[-1] + 1, cases.weights)
-                slopes = cases.draw(likelihood, _LOGISTIC_VARIANCE, _WEAK_PRIOR / 100)[bins[-1] :]
+                slopes = cases.draw(likelihood, _LOGISTIC_VARIANCE, WEAK_PRIOR / 100)[bins[-1] :]
             shares = np.bincount(ranks, cases.weights).cumsum()
             cuts.append(matching_cuts(slopes @ cases.x[1:], cases.weights, shares[:-1] / shares[-1]))
             etas.append(slopes @ cases.x_fill[1:])

@@ -9,8 +9,9 @@ from ctimpute.checks import finite_number, whole_number
 from ctimpute.errors import InputError, counted
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.regression import screen
+from ctimpute.kernels.scaling import centre_and_scale
 from ctimpute.kernels.state_mixture.courses import courses
-from ctimpute.kernels.state_mixture.fitting import MOST_ITERATIONS, Fit, refit, snapped, standardiser, whitener
+from ctimpute.kernels.state_mixture.fitting import MOST_ITERATIONS, Fit, refit, snapped, whitener
 from ctimpute.kernels.state_mixture.model import Sample, make_sample
 from ctimpute.kernels.state_mixture.search import Wishes, choose
 from ctimpute.methods.blocks import (
@@ -103,7 +104,7 @@ class GMCG(ChainMethod):
         step, codes = task.step, np.column_stack([target.codes for target in targets])
         learnt = np.where(np.column_stack([target.fit for target in targets]), codes, np.nan)
         rows = ~np.isnan(learnt).all(axis=1)
-        centre, scale = standardiser(learnt)
+        centre, scale = centre_and_scale(learnt)
         x = snapped(task.x)
         centred = x[rows] - x[rows].mean(axis=0)  # exactly 0 in a constant column, as its bits are few
         kept = screen(centred.T @ centred, int(rows.sum()))[0]

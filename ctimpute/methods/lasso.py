@@ -11,8 +11,9 @@ from ctimpute.checks import whole_number
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.lasso import folds_of, linear_lasso, logistic_lasso
 from ctimpute.kernels.normal import truncated
+from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.methods.contract import NUMBERS, ChainMethod, Method
-from ctimpute.methods.donors import fit_columns, standardised
+from ctimpute.methods.donors import fit_columns
 from ctimpute.methods.linear import log_screening
 from ctimpute.methods.logistic import LogReg, fit_logistic
 from ctimpute.methods.visit import Task
@@ -71,7 +72,7 @@ class LassoNorm(Lasso, ChainMethod):
     kinds = NUMBERS
 
     def draw(self, task: Task) -> Floats:
-        y, centre, scale = standardised(task.target.observed)
+        y, centre, scale = in_standard_units(task.target.observed)
         theta = self.linear(task, y, task.rng.standard_exponential(len(y)))
         # Residuals in the bootstrap sample are too small, and with many predictors they vanish. In the
         # original rows the bootstrap's error makes up for the fit's optimism.
@@ -91,7 +92,7 @@ class LassoSelectNorm(Lasso, ChainMethod):
     kinds = NUMBERS
 
     def draw(self, task: Task) -> Floats:
-        y, centre, scale = standardised(task.target.observed)
+        y, centre, scale = in_standard_units(task.target.observed)
         active = np.flatnonzero(np.abs(self.linear(task, y, np.ones(len(y)))[1:]) > _ZERO)
         fit = fit_columns(task, task.x_fit[:, active], y, [task.step.labels[j] for j in active])
         sigma, coefficients = fit.draw([task.rng])

@@ -15,6 +15,7 @@ class LDA(ChainMethod):
     """Draw a class by its estimated probability. Improper: it takes its estimates for the truth."""
 
     name = "lda"
+    proper = False
     kinds = ANY_KIND - NUMBERS
 
     def draw(self, task: Task) -> Floats:

@@ -30,6 +30,7 @@ class MiceForest(TreeMethod):
     """
 
     name = "miceforest"
+    proper = False
 
     mean_match_candidates: int = 5
     boosting: str = "random_forest"

@@ -8,9 +8,10 @@ from ctimpute.checks import finite_number, flag
 from ctimpute.columns.coding import Kind
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.midas import choose_donors, closeness, left_out_slopes
+from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.kernels.streams import resample
 from ctimpute.methods.contract import ChainMethod
-from ctimpute.methods.donors import require_donors, standardised, within_bounds
+from ctimpute.methods.donors import require_donors, within_bounds
 from ctimpute.methods.linear import fit_arrays
 from ctimpute.methods.step import Step
 from ctimpute.methods.visit import Task
@@ -41,7 +42,7 @@ class Midastouch(ChainMethod):
     def draw(self, task: Task) -> Floats:
         target = task.target
         rows, counts = np.unique(task.rng.integers(target.n_fit, size=target.n_fit), return_counts=True)
-        x, y, repeats = task.x_fit[rows], standardised(target.observed)[0][rows], counts.astype(float)
+        x, y, repeats = task.x_fit[rows], in_standard_units(target.observed)[0][rows], counts.astype(float)
         uniforms = task.rng.random(len(target.rows))
         eligible = within_bounds(target, target.observed[rows])
         if not eligible.any():

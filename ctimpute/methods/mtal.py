@@ -16,8 +16,8 @@ from ctimpute.kernels.margins import Margin, NormalMargin, ThresholdMargin
 from ctimpute.kernels.mtal.ensemble import Member, draw_member
 from ctimpute.kernels.mtal.settings import Architecture, Group
 from ctimpute.kernels.mtal.tuning import FEWEST, Candidates, CrossFit, tune
+from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.methods.copula_block import CopulaBlock
-from ctimpute.methods.donors import standardised
 from ctimpute.methods.families import Arm, Binary, Gaussian
 from ctimpute.methods.linear import log_screening
 from ctimpute.methods.step import Step, Target
@@ -130,7 +130,7 @@ class MTAL(CopulaBlock):
         if target.n_fit < FEWEST and kept.any():
             task.log(f"has fewer than {FEWEST} outcomes, too few for a network, so only its mean is adjusted", target)
         binary = step.prepared["binary"]
-        y, centre, scale = (target.observed, 0.0, 1.0) if binary else standardised(target.observed)
+        y, centre, scale = (target.observed, 0.0, 1.0) if binary else in_standard_units(target.observed)
         x = task.x[inside][:, kept]
         key = _digest(repr(target.name), x, y, target.fit[inside])
         if key not in task.learnt:

@@ -36,6 +36,7 @@ class NormNob(Method):
     """The least-squares line plus noise. Improper: it takes its estimates for the truth."""
 
     name = "norm.nob"
+    proper = False
     kinds = NUMBERS
 
     def impute(self, visit: Visit) -> Floats:
@@ -48,6 +49,7 @@ class NormPredict(Method):
     """The least-squares line itself. Improper: it adds no noise, so intervals are far too short."""
 
     name = "norm.predict"
+    proper = False
     kinds = NUMBERS
 
     def impute(self, visit: Visit) -> Floats:

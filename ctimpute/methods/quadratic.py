@@ -10,8 +10,9 @@ from ctimpute.columns.coding import Kind
 from ctimpute.errors import listing, quoted
 from ctimpute.kernels import parabola
 from ctimpute.kernels.arrays import Bools, Floats, Ints
+from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.methods.contract import NUMBERS, ChainMethod
-from ctimpute.methods.donors import fit_columns, matched, require_donors, standardised, within_bounds
+from ctimpute.methods.donors import fit_columns, matched, require_donors, within_bounds
 from ctimpute.methods.step import Step
 from ctimpute.methods.visit import Task
 
@@ -47,7 +48,7 @@ class Quadratic(ChainMethod):
 
     def draw(self, task: Task) -> Floats:
         target, is_outcome = task.target, task.step.prepared["outcome"]
-        y, centre, scale = standardised(target.observed)
+        y, centre, scale = in_standard_units(target.observed)
         matcher = _Matcher(task, _without_the_square(task, y, is_outcome))
         if not is_outcome.any():
             task.log(f"imputed by plain matching where {quoted(self.quad_outcome)} cannot predict it")

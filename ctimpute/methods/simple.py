@@ -15,6 +15,7 @@ class Sample(Method):
     """A random observed value. Improper, and it weakens every association."""
 
     name = "sample"
+    proper = False
     needs_variation = False
 
     def impute(self, visit: Visit) -> Floats:
@@ -26,6 +27,7 @@ class Mean(Method):
     """The observed mean. Improper, and it shrinks the variance and every association."""
 
     name = "mean"
+    proper = False
     kinds = NUMBERS
 
     def impute(self, visit: Visit) -> Floats:

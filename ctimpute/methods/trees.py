@@ -53,6 +53,7 @@ class CART(TreeMethod):
     """
 
     name = "cart"
+    proper = False
 
     minbucket: int = 5
     cp: float = 1e-4
@@ -77,6 +78,7 @@ class RF(TreeMethod):
     """
 
     name = "rf"
+    proper = False
 
     ntree: int = 10
 

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ctimpute.checks import result_of
 from ctimpute.diagnostics import Augmentation
 from ctimpute.errors import InputError
 from ctimpute.plot.style import (
@@ -17,7 +18,6 @@ from ctimpute.plot.style import (
     legend,
     literal,
     panels,
-    result_of,
     swatch,
 )
 from ctimpute.trials import PotentialOutcomes

@@ -5,7 +5,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ctimpute.columns.coding import Column, describe
+from ctimpute.columns.coding import Column
+from ctimpute.columns.kinds import describe
 from ctimpute.diagnostics import Overimputation
 from ctimpute.errors import InputError
 from ctimpute.plot import scales, style

@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ctimpute.checks import whole_number
+from ctimpute.checks import result_of, whole_number
 from ctimpute.errors import InputError
 from ctimpute.kernels import mixtures
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.methods.rho import describe_rho
+from ctimpute.plot.scales import spanning
 from ctimpute.plot.style import (
     GROUPS,
     GUIDE,
@@ -21,7 +22,6 @@ from ctimpute.plot.style import (
     legend,
     literal,
     panels,
-    result_of,
     swatch,
 )
 from ctimpute.trials import PotentialOutcomes
@@ -168,9 +168,7 @@ def _outcomes(po: PotentialOutcomes) -> tuple[Floats, Floats]:
 
 def _patients(po: PotentialOutcomes, given: Any, means: Floats, count: int) -> Ints:
     if given is None:
-        inside = np.flatnonzero(po._trial.assigned >= 0)
-        ranks = np.unique(((np.arange(count) + 0.5) / count * len(inside)).astype(int))
-        return inside[means[inside].argsort()[ranks]]
+        return spanning(means, np.flatnonzero(po._trial.assigned >= 0), count)
     rows = np.array([whole_number(row, "patients", least=0) for row in np.ravel(given).tolist()], dtype=np.intp)
     if not 1 <= len(rows) <= _MOST_PATIENTS or rows.max() >= len(means):
         raise InputError(f"patients must list 1 to {_MOST_PATIENTS} row positions, from 0 to {len(means) - 1}.")

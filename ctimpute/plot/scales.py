@@ -48,3 +48,9 @@ def note_thinning(axes: Axes, shown: int, count: int) -> None:
 
 def _is_date(column: Column) -> bool:
     return isinstance(column, Times) and isinstance(column.origin, pd.Timestamp)
+
+
+def spanning(values: Floats, rows: Ints, count: int) -> Ints:
+    """Up to `count` of the rows, evenly spaced in the order of their values."""
+    ranks = np.unique(((np.arange(count) + 0.5) / count * len(rows)).astype(int))
+    return rows[values[rows].argsort(kind="stable")[ranks]]

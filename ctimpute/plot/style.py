@@ -3,7 +3,7 @@
 import io
 import math
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import matplotlib
 from matplotlib.artist import Artist
@@ -11,10 +11,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
-
-from ctimpute.errors import InputError
-
-Result = TypeVar("Result")
 
 OBSERVED = "#006CC2"
 IMPUTED = "#B61A51"
@@ -30,13 +26,6 @@ class NotebookFigure(Figure):
         image = io.BytesIO()
         self.savefig(image, format="png")
         return image.getvalue()
-
-
-def result_of(given: Any, kind: type[Result], source: str) -> Result:
-    """What a plot was given, if it is of the kind that `source` returns."""
-    if not isinstance(given, kind):
-        raise InputError(f"This plot needs the result of {source}, not a {type(given).__name__}.")
-    return given
 
 
 def canvas(width: float = 6.4, height: float = 4.2) -> tuple[Figure, Axes]:

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 
-from ctimpute.plot.style import GUIDE, IMPUTED, canvas, literal, result_of
+from ctimpute.checks import result_of
+from ctimpute.plot.style import GUIDE, IMPUTED, canvas, literal
 from ctimpute.trials import TippingPoint
 
 _SHADES = ("#5E3C99", "#B2ABD2", "#FDE0B6", "#F1A340")

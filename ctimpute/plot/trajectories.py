@@ -8,9 +8,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ctimpute.checks import finite_number, is_number, known_column, probability
+from ctimpute.checks import finite_number, is_number, known_column, probability, result_of
 from ctimpute.errors import InputError, listing, quoted
 from ctimpute.kernels.arrays import Floats, Ints
+from ctimpute.plot.scales import spanning
 from ctimpute.plot.style import GROUPS, GUIDE, IMPUTED, OBSERVED, canvas, label_ticks, legend, literal, panels, swatch
 from ctimpute.trials import Trajectories
 from ctimpute.trials.longitudinal import positions
@@ -121,18 +122,14 @@ def dose_response(
 
 
 def _roles(model: Any, outcome: Hashable) -> tuple[Roles, Hashable, int]:
-    if not isinstance(model, Trajectories):
-        raise InputError(f"This plot needs the result of ct.gmcg, not a {type(model).__name__}.")
-    roles = model._fitted.stacking.roles
+    roles = result_of(model, Trajectories, "ct.gmcg")._fitted.stacking.roles
     name = roles.outcomes[0] if outcome is None else known_column(outcome, roles.outcomes, "outcome")
     return roles, name, roles.outcomes.index(name)
 
 
 def _patients(given: Any, ids: pd.Index, totals: Floats) -> Ints:
     if given is None:
-        dosed = np.flatnonzero(totals != 0) if totals.any() else np.arange(len(totals))
-        ranks = np.unique(((np.arange(6) + 0.5) / 6 * len(dosed)).astype(int))
-        return dosed[totals[dosed].argsort(kind="stable")[ranks]]
+        return spanning(totals, np.flatnonzero(totals != 0) if totals.any() else np.arange(len(totals)), 6)
     wanted = list(given) if pd.api.types.is_list_like(given) else [given]
     rows = positions(ids, wanted)
     if not 1 <= len(rows) <= _MOST_PATIENTS:

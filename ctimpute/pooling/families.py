@@ -39,6 +39,38 @@ def glm_family(family: Any) -> Any:
     return None if is_least_squares(family) else family
 
 
+def family_parts(family: Any) -> dict[str, Any]:
+    """The plain values from which `family_from_parts` makes it again, or nothing if it is not statsmodels' own."""
+    if family is None:
+        return {"family": None}
+    from statsmodels.genmod import families
+
+    link = family.link
+    own = all(
+        getattr(home, type(one).__name__, None) is type(one)
+        for home, one in ((families, family), (families.links, link))
+    )
+    if not own or type(link).__name__ in ("CDFLink", "NegativeBinomial") or kind(family) == "Tweedie":
+        return {}
+    parts = {"family": kind(family), "link": type(link).__name__, "quasi": is_quasi(family)}
+    return parts | {"power": link.power if parts["link"] == "Power" else None, "alpha": getattr(family, "alpha", None)}
+
+
+def family_from_parts(
+    family: str | None, link: str = "", quasi: bool = False, power: float | None = None, alpha: float | None = None
+) -> Any:
+    if family is None:
+        return None
+    from statsmodels.genmod import families
+
+    distribution, function = getattr(families, family), getattr(families.links, link)
+    if not issubclass(distribution, families.Family) or not issubclass(function, families.links.Link):
+        raise TypeError(f"{family} with {link} is no family")
+    made = distribution(function() if power is None else function(power), **({} if alpha is None else {"alpha": alpha}))
+    made.quasi = quasi
+    return glm_family(made)
+
+
 def kind(family: Any) -> str:
     """The name of the statsmodels family that this one is, or derives from."""
     if family is None:

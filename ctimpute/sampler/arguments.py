@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.checks import data_frame, row_mask
-from ctimpute.columns.coding import Categories, without_r_sentinels
+from ctimpute.columns.coding import Categories
+from ctimpute.columns.from_r import with_rs_missing_values
 from ctimpute.columns.table import Table, code_table
-from ctimpute.errors import InputError, counted, quoted
+from ctimpute.errors import InputError, quoted
 from ctimpute.kernels.arrays import Bools
 from ctimpute.sampler.blocks import make_blocks, make_visits
 from ctimpute.sampler.events import Event, planned
@@ -20,10 +21,9 @@ from ctimpute.sampler.restrictions import check_applies, check_bounds, check_by,
 
 
 def checked_frame(data: Any, argument: str = "data") -> tuple[pd.DataFrame, list[Event]]:
-    """A usable frame, in which R's missing integer is missing."""
-    data, sentinels = without_r_sentinels(data_frame(data, argument))
-    message = "-2147483648, which is R's missing integer, was taken as missing in"
-    return data, [planned(name, f"{message} {counted(n, 'row')}") for name, n in sentinels.items()]
+    """A usable frame, in which R's missing values are missing."""
+    data, messages = with_rs_missing_values(data_frame(data, argument))
+    return data, [planned(name, message) for name, message in messages.items()]
 
 
 def admit(data: Any, ignore: Any = None, categorical: tuple[Hashable, ...] = ()) -> tuple[Table, list[Event]]:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.checks import finite_number, known_column, one_of
-from ctimpute.columns.coding import Categories, Kind, Times, describe, require_finite
+from ctimpute.columns.coding import Categories, Kind, Times, require_finite
+from ctimpute.columns.kinds import describe
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.kernels.arrays import Floats
 from ctimpute.methods.families import FAMILIES

@@ -144,8 +144,21 @@ class PotentialOutcomes:
         return f"<PotentialOutcomes {self._headline()}>"
 
     def _repr_html_(self) -> str:
-        table = pd.concat([self.ate((arm, self.arms[0])).summary() for arm in self.arms[1:]])
-        return as_html(f"Potential outcomes {self._headline()}", table, ())
+        return as_html(f"Potential outcomes {self._headline()}", self._average_effects().summary(), ())
+
+    def _average_effects(self) -> Mipo:
+        """Each arm against the reference."""
+        weights, labels = zip(*(self._trial.contrast((arm, self.arms[0])) for arm in self.arms[1:]), strict=True)
+        return averages.pooled_means(self._run, self._trial, np.array(weights), labels)
+
+    def _patients_effects(self) -> pd.DataFrame:
+        """The tables of `ite` for each arm against the reference, stacked, with a column `contrast`."""
+        contrasts = [(arm, self.arms[0]) for arm in self.arms[1:]]
+        tables = [self.ite(one).assign(contrast=self._trial.contrast(one)[1]) for one in contrasts]
+        return pd.concat(tables)[["contrast", *tables[0].columns[:-1]]]
+
+    def _arm_means(self) -> Mipo:
+        return averages.pooled_means(self._run, self._trial, np.eye(len(self.arms)), self.arms)
 
     @property
     def _run(self) -> Run:

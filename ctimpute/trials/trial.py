@@ -9,6 +9,7 @@ import pandas as pd
 
 from ctimpute.checks import flag, known_column, known_columns
 from ctimpute.columns.coding import sorted_levels
+from ctimpute.columns.table import Table
 from ctimpute.errors import InputError, listing, quoted, suggestion
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.trials.endpoints import Endpoint, check_endpoint
@@ -125,6 +126,12 @@ def check_covariates(given: Any, columns: pd.Index, roles: Mapping[str, Any]) ->
         if name is not None and name in covariates:
             raise InputError(f"{quoted(name)} is the {role}, so it cannot be a covariate. Take it out of covariates.")
     return covariates
+
+
+def require_modellable(table: Table, covariates: Iterable[Hashable]) -> None:
+    """For an analysis that adjusts for every covariate, so that none may be left out."""
+    if useless := [name for name in covariates if table.is_identifier(name) or not table.n_observed(name)]:
+        raise InputError(f"{listing(useless)} is empty, or has too many levels to model. Take it out of covariates.")
 
 
 def check_arms(treatment: pd.Series, given: Any) -> tuple[Hashable, ...]:

@@ -6,7 +6,7 @@ from scipy.special import expit
 import ctimpute as ct
 from benchmarks.mtal.checks import trial
 from benchmarks.spc.endpoints import endpoint_trial
-from ctimpute.demo import COVARIATES
+from ctimpute.cli.demo import COVARIATES
 from ctimpute.kernels.discrimination import swap_test
 from tests.frames import quietly
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ctimpute.columns.coding import describe
 from ctimpute.columns.imputed import Imputed
+from ctimpute.columns.kinds import describe
 
 
 def hot_deck(data, m=5, seed=0, skip=()):

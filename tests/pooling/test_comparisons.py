@@ -9,8 +9,8 @@ from scipy import stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from ctimpute import InputError
-from ctimpute.columns.coding import describe
 from ctimpute.columns.imputed import Imputed
+from ctimpute.columns.kinds import describe
 from ctimpute.kernels import rubin
 from ctimpute.pooling import D1, D2, D3, analyse, pool
 from tests.pooling.helpers import hot_deck, trial

@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ctimpute import ImputationWarning, InputError
-from ctimpute.columns.coding import describe
 from ctimpute.columns.imputed import Imputed
+from ctimpute.columns.kinds import describe
 from ctimpute.pooling import analyse, pool
 from ctimpute.pooling.formula import evaluate
 from tests.pooling.helpers import frames, hot_deck, trial

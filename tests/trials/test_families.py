@@ -7,7 +7,7 @@ import statsmodels.api as sm
 
 import ctimpute as ct
 from benchmarks.spc.endpoints import HORIZON, RHO, calibration_gap, endpoint_trial
-from ctimpute.demo import COVARIATES
+from ctimpute.cli.demo import COVARIATES
 
 FAMILIES = ["binary", "ordinal", "count", "survival", "empirical"]
 

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ctimpute import checks
-from ctimpute.columns.coding import Categories, describe, require_finite
+from ctimpute.columns.coding import Categories, require_finite
+from ctimpute.columns.kinds import describe
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.imbalance import Imbalance, categorised, count_differences, mean_differences

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ctimpute import checks
-from ctimpute.columns.coding import Categories, Times, describe, require_finite, sorted_levels
+from ctimpute.columns.coding import Categories, Times, require_finite, sorted_levels
+from ctimpute.columns.kinds import describe
 from ctimpute.diagnostics.assignment.baseline import Baseline, read_baseline, stacked
 from ctimpute.diagnostics.inputs import user_frame
 from ctimpute.errors import InputError, counted, listing, quoted

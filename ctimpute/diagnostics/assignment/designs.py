@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ctimpute import checks
-from ctimpute.columns.coding import Categories, describe
+from ctimpute.columns.coding import Categories
+from ctimpute.columns.kinds import describe
 from ctimpute.diagnostics.assignment import arrival, schemes
 from ctimpute.diagnostics.assignment.baseline import SCORES, Baseline, log_uncut, read_baseline, read_weights
 from ctimpute.diagnostics.assignment.case import read_vector, treated_count

@@ -12,7 +12,8 @@ from ctimpute.diagnostics.assignment.baseline import SCORES, Baseline, log_uncut
 from ctimpute.diagnostics.inputs import user_frame
 from ctimpute.errors import InputError, counted, quoted
 from ctimpute.kernels.arrays import Floats, Ints
-from ctimpute.kernels.imbalance import count_differences, standardised
+from ctimpute.kernels.imbalance import count_differences
+from ctimpute.kernels.scaling import standardised
 from ctimpute.pooling.display import as_html, as_text
 from ctimpute.sampler import Mids
 from ctimpute.sampler.events import Event, events_frame, planned, warn_once

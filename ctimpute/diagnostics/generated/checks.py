@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr, chdtrc, ndtri, stdtrit
 
-from ctimpute.checks import recorded_seed
+from ctimpute.checks import recorded_seed, result_of
 from ctimpute.columns.table import code_table
 from ctimpute.diagnostics.generated import held_out
 from ctimpute.diagnostics.generated.estimator import augmented_effects, scaled
@@ -16,7 +16,7 @@ from ctimpute.errors import InputError, listing, quoted
 from ctimpute.kernels import discrimination
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.trials import PotentialOutcomes
-from ctimpute.trials.averages import pooled_means, trial_outcomes
+from ctimpute.trials.averages import trial_outcomes
 from ctimpute.workers import one_blas_thread
 
 # The chance of each false concern, over all arms together.
@@ -35,8 +35,7 @@ def augmentation(
     The model of `spc` or `mtal` is refitted five times, each without a fifth of the patients, whose outcomes it
     then draws under their own arm. `seed` and `n_jobs` are as in `mice`.
     """
-    if not isinstance(po, PotentialOutcomes):
-        raise InputError(f"po must be the result of ct.spc or ct.mtal, not a {type(po).__name__}.")
+    result_of(po, PotentialOutcomes, "ct.spc or ct.mtal")
     run, trial, seed = po._run, po._trial, recorded_seed(seed)
     rng, inside, seen = np.random.default_rng(seed), run.training, held_out.followed(run, trial)
     folds = held_out.deal_folds(trial, seen, rng)
@@ -75,7 +74,7 @@ def _overlap(x: Floats, own: Bools, folds: Ints, rng: np.random.Generator) -> di
 
 def _means(po: PotentialOutcomes, members: list[Bools]) -> pd.DataFrame:
     run, trial = po._run, po._trial
-    result = pooled_means(run, trial, np.eye(len(members)), trial.arms)
+    result = po._arm_means()
     pooled, n, m = result.pooled, int(run.training.sum()), run.imputed.m
     completed = [trial_outcomes(run, trial, i) for i in range(min(m, _MOST_DESIGNS))]  # they differ only if censored
     variances = [np.mean([y[own, k].var(ddof=1) for y in completed]) for k, own in enumerate(members)]
@@ -95,7 +94,7 @@ def _means(po: PotentialOutcomes, members: list[Bools]) -> pd.DataFrame:
 def _effects(po: PotentialOutcomes, names: list[Hashable], y: Floats, x: Floats) -> tuple[pd.DataFrame, list[str]]:
     run, trial = po._run, po._trial
     contrasts, assigned = [(arm, trial.arms[0]) for arm in trial.arms[1:]], trial.assigned[run.training]
-    tables, notes = {"imputed": pd.concat([po.ate(contrast).summary() for contrast in contrasts])}, []
+    tables, notes = {"imputed": po._average_effects().summary()}, []
     if trial.family == "survival":
         notes.append("There is no augmented estimate, because it does not allow for censoring.")
     else:

@@ -11,15 +11,15 @@ from ctimpute.checks import flag, whole_number
 from ctimpute.columns.imputed import Imputed
 from ctimpute.columns.table import code_table
 from ctimpute.diagnostics.inputs import user_frame
-from ctimpute.errors import InputError, counted, listing, quoted, warn
+from ctimpute.errors import InputError, counted, quoted, warn
 from ctimpute.kernels.aipw import ArmTerms, arm_terms
 from ctimpute.kernels.arrays import Bools, Floats, Ints
-from ctimpute.kernels.imbalance import standardised
+from ctimpute.kernels.scaling import standardised
 from ctimpute.pooling import Mipo
 from ctimpute.pooling.rules import combine
 from ctimpute.sampler import mice
 from ctimpute.trials.endpoints import looks_binary
-from ctimpute.trials.trial import Trial, check_trial
+from ctimpute.trials.trial import Trial, check_trial, require_modellable
 
 _OUTCOMES_A_COEFFICIENT = 10
 _HEAVIEST = 20  # times the mean weight
@@ -53,8 +53,7 @@ def augmented_ate(
     inside = trial.assigned >= 0
     frame, y = data.loc[inside, list(trial.covariates)], trial.endpoint.values(data, outcome)[0][inside]
     table = code_table(frame, np.ones(len(frame), dtype=bool))
-    if useless := [name for name in trial.covariates if table.is_identifier(name) or not table.n_observed(name)]:
-        raise InputError(f"{listing(useless)} is empty, or has too many levels to model. Take it out of covariates.")
+    require_modellable(table, trial.covariates)
     imputed = Imputed(frame, table.columns, {}, {}, 1)
     if frame.isna().any(axis=None):
         frame = frame.copy()

@@ -39,14 +39,6 @@ def snapped(values: Floats) -> Floats:
     return np.rint(values * _GRID) / _GRID + 0.0
 
 
-def standardiser(values: Floats) -> tuple[Floats, Floats]:
-    """Each column's mean and standard deviation, over the cells that are not NaN. A constant's deviation is 1."""
-    centre, width = np.nanmean(values, axis=0), np.nanmax(values, axis=0) - np.nanmin(values, axis=0)
-    width[width == 0] = 1.0
-    scale = width * np.nanstd((values - centre) / width, axis=0)  # squares of 1e200 overflow
-    return centre, np.where(scale > 0, scale, 1.0)
-
-
 def whitener(predictors: Floats) -> Floats:
     """The matrix that turns (1, predictors) into z: 1, and uncorrelated columns of variance 1 with the same span."""
     centre = predictors.mean(axis=0)

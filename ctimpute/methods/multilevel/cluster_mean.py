@@ -21,6 +21,7 @@ class ClusterMean(Method):
     """
 
     name = "2lonly.mean"
+    proper = False
     clustered = True
 
     def check(self, step: Step) -> None:

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ctimpute.columns.coding import describe, require_finite
+from ctimpute.columns.coding import require_finite
 from ctimpute.columns.formula.evaluate import Evaluator, Value, decoder
 from ctimpute.columns.formula.functions import numeric
 from ctimpute.columns.formula.grammar import Call, Literal, Node, columns_in, walk
 from ctimpute.columns.formula.labels import Labels
 from ctimpute.columns.imputed import Imputed
+from ctimpute.columns.kinds import describe
 from ctimpute.errors import InputError, counted
 from ctimpute.kernels.arrays import Floats
 

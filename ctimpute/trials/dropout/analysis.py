@@ -10,10 +10,10 @@ import numpy as np
 from ctimpute.columns.imputed import Imputed
 from ctimpute.errors import InputError, quoted
 from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.imbalance import standardised
 from ctimpute.kernels.repeated.model import pattern_sums
 from ctimpute.kernels.repeated.reml import Estimate, reml
 from ctimpute.kernels.repeated.strategies import Patients, completed
+from ctimpute.kernels.scaling import standardised
 from ctimpute.methods.reference import Reference, independent
 from ctimpute.pooling import Mipo
 from ctimpute.pooling.rules import combine

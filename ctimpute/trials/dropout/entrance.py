@@ -17,7 +17,7 @@ from ctimpute.trials.block import free_name, impute_block
 from ctimpute.trials.dropout.events import patient_events
 from ctimpute.trials.dropout.result import ReferenceBased
 from ctimpute.trials.longitudinal import Grid, read_long
-from ctimpute.trials.trial import check_arms, check_covariates
+from ctimpute.trials.trial import check_arms, check_covariates, require_modellable
 
 _MOST_VISITS = 40
 
@@ -79,8 +79,7 @@ def reference_based(
     wide[block.onset] = pd.Categorical.from_codes(onsets, pd.Index(grid.times.tolist()), ordered=True)
     table = code_table(wide, np.ones(len(wide), dtype=bool), categorical=[treatment])
     block.patients(table.columns, table.codes, len(names))
-    if useless := [name for name in covariates if table.is_identifier(name) or not table.n_observed(name)]:
-        raise InputError(f"{listing(useless)} is empty, or has too many levels to model. Take it out of covariates.")
+    require_modellable(table, covariates)
     imputations = impute_block(
         table,
         ("visits", names),

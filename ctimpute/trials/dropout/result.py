@@ -49,7 +49,7 @@ class ReferenceBased:
         """The first affected visit and the strategy that each patient with an event or a dropout was given."""
         data, block = self.imputations._imputed.data, self._block
         events = data[[block.onset, block.strategy]].dropna().set_axis([self._visit, "strategy"], axis=1)
-        return events.astype({"strategy": str}).reset_index()
+        return events.astype({self._visit: events[self._visit].cat.categories.dtype, "strategy": str}).reset_index()
 
     def effect(self, *, visit: Hashable = None, inference: str = "rubin", delta: Any = None, dlag: Any = None) -> Mipo:
         """The ANCOVA at a visit: each arm minus the reference, and then each arm's least-squares mean.

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.checks import known_columns
-from ctimpute.columns.coding import Categories, Column, describe, require_finite
+from ctimpute.columns.coding import Categories, Column, require_finite
+from ctimpute.columns.kinds import describe
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.sampler.events import Event, planned

@@ -9,7 +9,8 @@ import numpy as np
 from ctimpute.columns.coding import Categories, Column
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.kernels.arrays import Bools, Floats, Ints
-from ctimpute.kernels.state_mixture.fitting import snapped, standardiser, whitener
+from ctimpute.kernels.scaling import centre_and_scale
+from ctimpute.kernels.state_mixture.fitting import snapped, whitener
 from ctimpute.kernels.state_mixture.model import Sample, make_sample
 from ctimpute.sampler.events import Event
 from ctimpute.trials.trajectories.panel import Panel, Roles, event
@@ -96,7 +97,7 @@ def make_stacking(panel: Panel, roles: Roles, log: bool | None, events: list[Eve
     """Decide what enters the model, and add to `events` what does not."""
     complete = {name: column for name, column in roles.baseline.items() if not np.isnan(panel.baseline[name]).any()}
     predictors = tuple(cell for cell in _cells(complete, -1) if np.ptp(_columns(panel, (cell,))) > 0)
-    x_centre, x_scale = standardiser(x := _columns(panel, predictors))
+    x_centre, x_scale = centre_and_scale(x := _columns(panel, predictors))
     rotation = whitener(snapped((x - x_centre) / x_scale))
     if rotation.shape[1] < len(rotation):
         events.append(
@@ -120,7 +121,7 @@ def make_stacking(panel: Panel, roles: Roles, log: bool | None, events: list[Eve
             "no baseline covariate, so nothing describes a patient before treatment. Add either."
         )
     logged = tuple(name for name in roles.outcomes if (_prefers_log(panel, roles, name) if log is None else log))
-    centre, scale = standardiser(_columns(panel, cells, logged))
+    centre, scale = centre_and_scale(_columns(panel, cells, logged))
     unit = _dose_units(panel, roles, cells)
     return Stacking(roles, cells, centre, scale, logged, constants, predictors, x_centre, x_scale, rotation, unit)
 
@@ -141,7 +142,7 @@ def _usable(
             times = listing(roles.times[list(rare)], 4)
             events.append(event(name, f"was left out at {times}, where fewer than {needed} patients have it"))
     kept = np.flatnonzero(varies & enough)
-    centre, scale = standardiser(table[:, kept])
+    centre, scale = centre_and_scale(table[:, kept])
     prints = [np.nan_to_num(column, nan=np.inf).tobytes() for column in snapped((table[:, kept] - centre) / scale).T]
     chosen = [cells[j] for i, j in enumerate(kept) if cells[j].name in roles.outcomes or prints[i] not in prints[:i]]
     fixed = [j for j in np.flatnonzero(enough & ~varies) if cells[j].name in roles.outcomes]

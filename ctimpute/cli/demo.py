@@ -11,6 +11,8 @@ import pandas as pd
 
 from ctimpute import datasets, plot, simulate
 from ctimpute.errors import InputError
+from ctimpute.files.tables.writing import write_table
+from ctimpute.reporting import report
 from ctimpute.trials import PotentialOutcomes, spc
 
 RHOS = (0.0, 0.7)
@@ -29,7 +31,7 @@ class _Study:
 
 
 def run(*, folder: Path | None, m: int, seed: int, say: Callable[[str], None]) -> Path:
-    """Analyse, tell what was found, and return the folder that holds the plots and the table."""
+    """Analyse, tell what was found, and return the folder that holds the report, the plots and the table."""
     study = _study(seed, say)
     folder = _empty_folder(folder)
     say(study.title)
@@ -41,7 +43,7 @@ def run(*, folder: Path | None, m: int, seed: int, say: Callable[[str], None]) -
     for paragraph in _meaning(study, table, results[RHOS[-1]]):
         say("\n" + textwrap.fill(paragraph, 100))
     _write(folder, study, results, patients)
-    say(f"\nThe plots and the table of patients are in {folder}")
+    say(f"\nThe report, the plots and the table of patients are in {folder}")
     return folder
 
 
@@ -116,7 +118,8 @@ def _write(
     last = results[RHOS[-1]]
     given = study.data[[study.arguments["treatment"], study.arguments["outcome"]]].assign(in_trial=last.in_trial)
     effects = (table.add_suffix(f"_rho{rho:g}") for rho, table in patients.items())
-    pd.concat([given, *effects], axis=1).to_csv(folder / "patients.csv")
+    write_table(pd.concat([given, *effects], axis=1).reset_index(), folder / "patients.csv")
+    report(last, folder / "report.html", title=study.title.partition(":")[0].partition(",")[0])
     figures = {f"effects-rho{rho:g}": plot.effects(po) for rho, po in results.items()}
     figures |= {"sensitivity": plot.sensitivity(last, rho=RHOS), "fan": plot.fan(last), "outcomes": plot.outcomes(last)}
     for name, figure in figures.items():

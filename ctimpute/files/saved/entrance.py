@@ -1,0 +1,102 @@
+"""`save` and `load`: one ZIP file of JSON and arrays."""
+
+import json
+import os
+import zipfile
+from collections.abc import Callable, Mapping
+from importlib import import_module
+from typing import IO, Any
+
+from ctimpute.checks import mapping
+from ctimpute.errors import InputError, listing, quoted, warn
+from ctimpute.files.paths import existing_file, replacing, writable_file
+from ctimpute.files.saved.records import RESULTS, ResultReader, ResultWriter
+
+FORMAT = 1
+_MOST_INFLATION = 2000  # deflate cannot reach this
+
+
+def save(result: Any, path: str | os.PathLike[str]) -> None:
+    """Keep a `Mids`, `PotentialOutcomes`, `ReferenceBased`, `Trajectories`, `Mira` or `Mipo` in one file.
+
+    The file holds the patients' data, unless it is of a `Mipo`. An earlier file is replaced only once the new one
+    is whole. Your own functions cannot be stored: a warning says what that costs.
+    """
+    if not isinstance(result, RESULTS):
+        names = ", ".join(kind.__name__ for kind in RESULTS)
+        raise InputError(f"save takes a result and then a path, but got a {type(result).__name__}. It keeps: {names}.")
+    with replacing(writable_file(path)) as file:
+        lost = write_result(result, file)
+    if lost:
+        warn(" ".join(lost))
+
+
+def write_result(result: Any, file: IO[bytes]) -> list[str]:
+    """Returns a sentence for each thing that could not be stored."""
+    writer = ResultWriter()
+    tree = json.dumps(writer.encode(result), allow_nan=False, separators=(",", ":"))
+    about = {"format": "ctimpute", "version": FORMAT, "result": type(result).__name__, "written_by": versions()}
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo("about.json"), json.dumps(about, indent=2))
+        archive.writestr(zipfile.ZipInfo("result.json"), tree, zipfile.ZIP_DEFLATED, 1)
+        with archive.open(zipfile.ZipInfo("arrays.bin"), "w", force_zip64=True) as arrays:
+            arrays.writelines(writer.buffers)
+    return writer.lost
+
+
+def load(
+    path: str | os.PathLike[str],
+    *,
+    method: Mapping[Any, Any] | None = None,
+    post: Mapping[Any, Callable[[Any], Any]] | None = None,
+) -> Any:
+    """Open a result that `save` kept. Loading runs no code from the file.
+
+    `method` and `post` give your own functions again, by column. Only `resume` and new rows need them.
+    """
+    source, method, post = existing_file(path), mapping(method, "method"), mapping(post, "post")
+    if wrong := [name for name, function in post.items() if not callable(function)]:
+        raise InputError(f"post[{quoted(wrong[0])}] must be a function of the imputed values.")
+    with source.open("rb") as file:
+        return read_result(file, str(source), method, post)
+
+
+def read_result(file: IO[bytes], source: str, method: dict[Any, Any], post: dict[Any, Any]) -> Any:
+    """`source` names the file in a message."""
+    if not b"PK".startswith(file.read(2)):
+        raise InputError(f"{source} is damaged, or is not a file from ct.save. For a table, use ct.read.")
+    try:
+        tree, arrays = _members(file, source)
+        result = ResultReader(arrays, method, post).decode(tree)
+        if not isinstance(result, RESULTS):
+            raise TypeError(type(result))
+    except (InputError, ImportError, MemoryError):
+        raise
+    except Exception as error:  # a damaged archive fails in many ways
+        raise InputError(
+            f"{source} is cut off or damaged, or is not a file from ct.save. Use another copy, or save it again."
+        ) from error
+    if unused := [*method, *post]:
+        raise InputError(f"The saved result had no such function of yours for {listing(unused)}. Leave that out.")
+    return result
+
+
+def versions() -> dict[str, str]:
+    """The packages whose versions can change a result."""
+    return {name: import_module(name).__version__ for name in ("ctimpute", "numpy", "scipy", "pandas")}
+
+
+def _members(file: IO[bytes], source: str) -> tuple[Any, bytes]:
+    size = file.seek(0, os.SEEK_END)
+    with zipfile.ZipFile(file) as archive:
+        if sum(member.file_size for member in archive.infolist()) > _MOST_INFLATION * size:
+            raise ValueError("the sizes are wrong")
+        about = json.loads(archive.read("about.json"))
+        if about["format"] != "ctimpute" or about["version"] < 1:
+            raise ValueError(about["format"])
+        if about["version"] > FORMAT:
+            raise InputError(
+                f"{source} is in format {about['version']}, from a newer ctimpute; this one reads up to {FORMAT}. "
+                "Upgrade ctimpute to open it."
+            )
+        return json.loads(archive.read("result.json")), archive.read("arrays.bin")

@@ -1,0 +1,102 @@
+"""A text file as rows of cells: its encoding, its separator and its quotes."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+
+from ctimpute.errors import InputError
+from ctimpute.files.tables.layout import Row, table_from
+from ctimpute.files.tables.numbers import is_number
+from ctimpute.files.tables.options import Options, require_size
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_SEPARATORS = "\t;|, "  # of two that fit equally, the earlier is less likely to be part of a value
+_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
+# Western text has no long run of accented letters, and no letter in UTF-8 among them.
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+_SAMPLE = 200
+
+
+def read_text(path: Path, options: Options) -> pd.DataFrame:
+    text, sep = _decoded(path.read_bytes(), options.encoding), options.sep
+    if declared := _SEP_LINE.match(text):
+        text, sep = text[declared.end() :], sep or declared[1]
+    sep = sep or _separator(text[: 1 << 21])
+    first = text[: 1 << 23].strip().splitlines()[:1]
+    require_size(columns=len(re.findall(re.escape(sep) + "+", "".join(first))))
+    return table_from(_rows(text, sep), options, padded=False, either_mark=sep == ";")
+
+
+def _decoded(raw: bytes, encoding: str | None) -> str:
+    start = raw[:4000]
+    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    if not marked and start.count(0) > len(start) / 4:
+        marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    for name in [encoding or marked] if encoding or marked else ["utf-8", "cp1252"]:
+        try:
+            text = raw.decode(str(name))
+        except UnicodeDecodeError:
+            continue
+        if name == "cp1252" and not encoding and _NOT_WESTERN.search(raw):
+            break
+        if not _CONTROL.search(text):
+            return text.lstrip("\ufeff").rstrip("\x1a")
+    if start.startswith((b"PK\x03", b"\xd0\xcf", b"\x1f\x8b")) or (
+        _CONTROL.search(start.decode("latin-1")) and not marked
+    ):
+        raise InputError("It is not a text file. Unpack it, or give it its format's ending, such as .xlsx.")
+    raise InputError(
+        f"It is not text in {encoding or marked or 'UTF-8, UTF-16 or Windows-1252'}. "
+        "Name its encoding, such as encoding='cp1251', or save it as UTF-8."
+    )
+
+
+def _rows(text: str, sep: str) -> Iterator[Row]:
+    """Each row with the number of its first line. Spaces as the separator come in runs."""
+    lines = io.StringIO(text, newline=None)
+    # Padding after a closing quote is not CSV, so a strict reader cannot be used to find an open quote.
+    reader = csv.reader(
+        (line.strip() + "\n" for line in lines) if sep == " " else lines, delimiter=sep, skipinitialspace=True
+    )
+    line, cells = 1, []
+    try:
+        for cells in reader:
+            yield Row(line, cells)
+            last, line = line, reader.line_num + 1
+    except csv.Error:
+        last, cells = line, ["\n"]
+    if cells and cells[-1].endswith("\n") and not text.rstrip().endswith('"'):
+        raise InputError(f"A quote on line {last} is never closed, or its cell is over 131,072 characters. Correct it.")
+
+
+def _separator(text: str) -> str:
+    """The one that gives the most lines the same number of cells. With none, the file is one column."""
+    scores = {sep: _agreement(text, sep) for sep in _SEPARATORS}
+    return max(scores, key=scores.__getitem__) if any(scores.values()) else ","
+
+
+def _agreement(text: str, sep: str) -> float:
+    rows: list[Sequence[str]] = []
+    with suppress(InputError):  # the sample may end inside a quote
+        rows.extend(islice((cells for _, cells in _rows(text, sep) if "".join(cells).strip()), _SAMPLE))
+    widths = Counter(len(cells) for cells in rows if len(cells) > 1)
+    count = max(widths.values(), default=0)
+    if sep != " ":
+        return count if 3 * count >= len(rows) or sep in "\t," else 0
+    # Spaces are common inside values, so they count only if no other separator comes near, and part numbers too.
+    return (2 * count > len(rows) and any(is_number(cell) for cells in rows for cell in cells)) * count / 2.1

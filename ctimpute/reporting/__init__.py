@@ -1,0 +1,5 @@
+"""One HTML page for a result."""
+
+from ctimpute.reporting.entrance import report
+
+__all__ = ["report"]

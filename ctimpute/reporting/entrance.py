@@ -1,0 +1,36 @@
+"""`report`: check the arguments, and write the page."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from ctimpute.checks import flag
+from ctimpute.files.paths import replacing, writable_file
+from ctimpute.reporting.page import rendered
+from ctimpute.reporting.results import page_for
+
+
+def report(
+    result: Any,
+    path: str | os.PathLike[str],
+    *,
+    analysis: Any = None,
+    title: str | None = None,
+    patients: bool = False,
+) -> Path:
+    """Write one HTML page that needs no other file, for any result. Returns its path.
+
+    Args:
+        result: Imputations, potential outcomes, trajectories, pooled estimates, or the result of a diagnostic.
+        path: The file to write. An earlier one is replaced.
+        analysis: What to show beside the result: a formula to fit to its imputations, the result of `with_` or `pool`,
+            a tipping point or a diagnostic; or a list of these.
+        title: The page's heading.
+        patients: Whether to include rows and plots of single patients.
+    """
+    target = writable_file(path)
+    analyses = [] if analysis is None else list(analysis) if isinstance(analysis, list) else [analysis]
+    html = rendered(page_for(result, analyses, flag(patients, "patients")), title)
+    with replacing(target) as file:
+        file.write(html.encode("utf-8", "replace"))
+    return target

@@ -1,0 +1,122 @@
+"""The sections that describe any `Mids`."""
+
+from collections.abc import Hashable, Iterator, Sequence
+
+import pandas as pd
+
+from ctimpute import plot
+from ctimpute.columns.coding import Categories
+from ctimpute.columns.table import looks_like_ids
+from ctimpute.diagnostics.chains import convergence
+from ctimpute.errors import counted, listing
+from ctimpute.methods.registry import as_given
+from ctimpute.reporting.page import Caution, Picture, Section, Table
+from ctimpute.sampler import Mids
+from ctimpute.sampler.model import CLUSTER
+
+_MOST_PLOTTED = 24
+_A_PICTURE = 4
+_UNMIXED = 1.2
+
+
+def describe(imp: Mids, settled: Sequence[Hashable] = (), hidden: Sequence[Hashable] = ()) -> Iterator[Section]:
+    """`settled` columns need no sweeps to converge. `hidden` ones are a method's own, and no data."""
+    data = imp._imputed.data.drop(columns=list(hidden))
+    plotted = [name for name in imp._imputed.rows if not _holds_ids(imp, name)]
+    plotted = sorted(plotted, key=lambda name: -len(imp._imputed.rows[name]))[:_MOST_PLOTTED]
+    plotted = [name for name in data.columns if name in plotted]
+    yield _missing_data(imp, data)
+    yield _models(imp)
+    yield events(imp.logged_events)
+    yield _convergence(imp, [name for name in plotted if name not in settled])
+    yield _distributions(imp, plotted)
+
+
+def events(logged: pd.DataFrame) -> Section:
+    if logged.empty:
+        return Section("Logged events", ["Nothing was dropped, shrunk, rounded or left missing."])
+    counts = logged.astype({"column": str}).groupby(["column", "message"], sort=False).size()
+    return Section(
+        "Logged events", [Table(counts.to_frame("times"), "What was dropped, shrunk, rounded or left missing.")]
+    )
+
+
+def _holds_ids(imp: Mids, name: Hashable) -> bool:
+    values = imp._imputed.data[name]
+    labelled = isinstance(imp._imputed.columns[name], Categories)
+    return labelled and (
+        looks_like_ids(values.nunique(), values.count()) or values.is_unique or values.dropna().is_unique
+    )
+
+
+def _missing_data(imp: Mids, data: pd.DataFrame) -> Section:
+    missing = data.isna()
+    table = pd.DataFrame(
+        {
+            "kind": [imp._imputed.columns[name].kind.value for name in data],
+            "missing": missing.sum().to_numpy(),
+            "share": [f"{share:.1%}" for share in missing.mean()],
+            "imputed": [len(imp._imputed.rows.get(name, ())) for name in data],
+        },
+        data.columns.rename("column"),
+    )
+    complete = int((~missing.any(axis=1)).sum())
+    section = Section("Missing data", [f"Of {counted(len(data), 'row')}, {complete:,} have no missing value."])
+    section.parts.append(Table(table, "Missing and imputed values in each column."))
+    if 0 < missing.any().sum() <= 40:
+        figure = plot.pattern(data.loc[:, missing.any()], most=15)
+        section.parts.append(Picture(figure, "Which of the incomplete columns are missing together."))
+    return section
+
+
+def _models(imp: Mids) -> Section:
+    model, rows = imp._run.model, []
+    for block, members in model.blocks.items():
+        for name in (one for one in members if one in imp._imputed.rows):
+            method, roles = model.methods[name], model.roles[block]
+            used = [f"{one} (cluster)" if role == CLUSTER else str(one) for one, role in roles.items() if one != name]
+            predictors = "" if method is None or method.derived else model.formulas.get(block) or ", ".join(used[:30])
+            more = f" and {len(used) - 30} more" * (len(used) > 30 and block not in model.formulas and bool(predictors))
+            given = as_given(method)
+            shown = getattr(given, "__name__", given) if not method or not method.joint else method.name
+            rows.append((str(name), str(shown), predictors + more))
+    if not rows:
+        return Section("Imputation models", ["No value was imputed."])
+    table = pd.DataFrame(rows, columns=["column", "method", "predictors"])
+    return Section("Imputation models", [Table(table, "The method and the predictors of each imputed column.")])
+
+
+def _convergence(imp: Mids, names: list[Hashable]) -> Section:
+    section = Section("Convergence", [])
+    if not names:
+        section.parts.append("No column was imputed by chained equations, so there are no sweeps to judge.")
+    elif not imp.iteration or set(imp._imputed.rows) - set(imp._run.trace):
+        section.parts.append("These imputations have no chains to show: they were not iterated, or came from others.")
+    else:
+        if imp.m > 1 and imp.iteration > 3:
+            last = convergence(imp).query(f"`.it` == {imp.iteration}").set_index("vrb").rename_axis("column")
+            last = last.loc[last.index.isin(names), ["ac", "psrf"]]
+            caption = "At the last sweep. The autocorrelation should be near 0, and the scale reduction near 1."
+            section.parts.append(Table(last.set_axis(["autocorrelation", "scale reduction"], axis=1), caption))
+            if slow := last.index[last["psrf"] > _UNMIXED].tolist():
+                text = f"The scale reduction is over {_UNMIXED} for {listing(slow)}. Run more sweeps."
+                section.parts.append(Caution(text))
+        caption = "Each chain's imputed values, sweep by sweep. The chains should mingle, with no trend."
+        section.parts.extend(Picture(plot.trace(imp, some), caption) for some in _batches(names, _A_PICTURE))
+    return section
+
+
+def _distributions(imp: Mids, names: list[Hashable]) -> Section:
+    caption = "Observed values in blue, and each imputation's in red. They may rightly differ, but should be plausible."
+    section = Section(
+        "Observed against imputed", [Picture(plot.density(imp, some), caption) for some in _batches(names, 6)]
+    )
+    if left_out := [name for name in imp._imputed.rows if name not in names]:
+        section.parts.append(
+            f"Not shown, as ids or free text, or as past the first {_MOST_PLOTTED}: {listing(left_out)}."
+        )
+    return section if section.parts else section._replace(parts=["No value was imputed."])
+
+
+def _batches(names: list[Hashable], size: int) -> Iterator[list[Hashable]]:
+    return (names[first : first + size] for first in range(0, len(names), size))

@@ -1,0 +1,191 @@
+"""Each result's assumptions, and a methods paragraph for a paper."""
+
+from collections.abc import Hashable, Iterable
+
+from ctimpute.errors import counted
+from ctimpute.files.saved.entrance import versions
+from ctimpute.methods.contract import Method
+from ctimpute.methods.mnar import Shifted
+from ctimpute.methods.rho import describe_rho
+from ctimpute.sampler import Mids
+from ctimpute.trials import PotentialOutcomes, ReferenceBased, Trajectories
+from ctimpute.trials.pieces import block_method
+
+RUBIN = "Estimates were combined by Rubin's rules, with the degrees of freedom of Barnard and Rubin."
+_METHODS = {
+    "pmm": "predictive mean matching",
+    "norm": "Bayesian linear regression",
+    "logreg": "logistic regression",
+    "polyreg": "multinomial logistic regression",
+    "polr": "proportional odds regression",
+    "sample": "sampling from the observed values",
+    "cart": "classification and regression trees",
+    "rf": "random forests",
+    "mvn": "a multivariate normal model",
+    "passive": "computation from other columns",
+    "function": "a method of our own",
+}
+_MARGINS = {
+    "gaussian": "a linear regression",
+    "binary": "a logistic regression",
+    "ordinal": "a proportional odds regression",
+    "count": "a negative binomial regression",
+    "survival": "a proportional hazards regression",
+    "empirical": "a proportional odds regression on the ranks",
+}
+_STRATEGIES = {
+    "MAR": "missing at random",
+    "JR": "jump to reference",
+    "CR": "copy reference",
+    "CIR": "copy increments in reference",
+    "LMCF": "last mean carried forward",
+}
+
+
+def joined(names: Iterable[object]) -> str:
+    """'a, b and c'."""
+    texts = list(map(str, names))
+    texts = texts if len(texts) <= 20 else [*texts[:19], f"{len(texts) - 19} others"]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def software() -> str:
+    return f"We used ctimpute {versions()['ctimpute']}."
+
+
+def chained_assumptions(imp: Mids) -> list[str]:
+    methods = _methods(imp)
+    shifted = [f"{name} by {method.ums}" for name, method in methods.items() if isinstance(method, Shifted)]
+    found = ["Values are missing at random: given what was observed, being missing says nothing of the value."]
+    found += [f"The exceptions are the stated shifts: {joined(shifted)}."] * bool(shifted)
+    found += [f"A function of the analyst's altered the imputed {joined(imp._run.model.post)}."] * bool(
+        imp._run.model.post
+    )
+    found.append("The imputation models hold every variable and interaction that the analysis uses.")
+    if improper := [name for name, one in methods.items() if not one.proper or getattr(one, "matchtype", 1) == 0]:
+        found.append(f"The method for {joined(improper)} is improper, so intervals that rest on it are too short.")
+    return found
+
+
+def chained_paragraph(imp: Mids) -> str:
+    data, methods = imp._imputed.data, _methods(imp)
+    incomplete = int(data.isna().any(axis=1).sum())
+    opening = f"Of {counted(len(data), 'record')}, {incomplete:,} ({incomplete / len(data):.0%}) had missing values."
+    if not imp._imputed.rows:
+        return f"{opening} None was imputed."
+    if not imp.iteration or not methods:
+        return f"{opening} There are {counted(imp.m, 'imputation')}. [State how they were made.]"
+    shifts = "apart from the stated shifts, " * any(isinstance(one, Shifted) for one in methods.values())
+    by = {name for names in imp._run.model.by.values() for name in names}
+    return (
+        f"{opening} Assuming that, {shifts or 'given the observed data, '}they were missing at random, we made "
+        f"{counted(imp.m, 'imputation')} by chained equations, with {counted(imp.iteration, 'iteration')}"
+        + f", separately by {joined(sorted(by, key=str))}" * bool(by)
+        + f". We used {_by_method(methods)}."
+    )
+
+
+def potential_assumptions(po: PotentialOutcomes) -> list[str]:
+    return [
+        f"A patient's outcomes correlate as specified ({describe_rho(po.rho)}), given the covariates. No data can "
+        "check this. Single patients' effects depend on it, and the average effect hardly does.",
+        f"In each arm, the outcome follows {_margin(po)}.",
+        "Given the covariates, a patient's arm, missing values and censoring say nothing more about their outcomes.",
+        "Every covariate was measured before treatment.",
+    ]
+
+
+def potential_paragraph(po: PotentialOutcomes) -> str:
+    trial, imp = po._trial, po.imputations
+    source = "Chu, Rathbun and Li" if po._method == "MTAL" else "Cai, van Buuren and Vink"
+    latent = " on the latent normal scale" * (trial.family != "gaussian")
+    horizon = trial.endpoint.horizon
+    return (
+        f"For each of {counted(int(po.in_trial.sum()), 'patient')} we imputed {trial.outcome} under each level of "
+        f"{trial.treatment} ({joined(trial.arms)}), {imp.m:,} times, by the method of {source}. Each arm had "
+        f"{_margin(po)}, with {_covariates(trial.covariates)}. The partial correlation between a patient's outcomes"
+        f"{latent} was specified ({describe_rho(po.rho)}). "
+        + ("" if horizon is None else f"Effects are differences in mean survival, restricted to {horizon:g}. ")
+        + _covariate_imputation(imp, trial.covariates)
+    ).strip()
+
+
+def dropout_assumptions(rb: ReferenceBased) -> list[str]:
+    return [
+        f"After dropout or an event: {_strategies(rb)}. No data can check this.",
+        "Earlier gaps, and missing covariates, are missing at random.",
+        f"The visits are multivariate normal, with {_covariance(rb)}.",
+    ]
+
+
+def dropout_paragraph(rb: ReferenceBased) -> str:
+    imp = rb.imputations
+    return (
+        f"We imputed missing values of {rb._outcome} in {counted(len(imp._imputed.data), 'patient')}, {imp.m:,} times, "
+        f"from a Bayesian repeated-measures model with {_covariance(rb)}, in which the arm and "
+        f"{_covariates(rb._covariates)} had separate effects at each visit. After dropout or an event we assumed "
+        f"{_strategies(rb)}, with {rb.arms[0]} as the reference (Carpenter, Roger and Kenward 2013). "
+        f"{_covariate_imputation(imp, rb._covariates)}We analysed {rb._visit} {rb.visits[-1]} by ANCOVA."
+    )
+
+
+def trajectory_assumptions() -> list[str]:
+    return [
+        "Doses, missed visits and dropout depend only on what was measured before them.",
+        "A patient's hidden state is the same under every dose.",
+        "A course under doses that no one took is an extrapolation, and its intervals can be too short.",
+    ]
+
+
+def trajectory_paragraph(model: Trajectories) -> str:
+    fitted, roles = model._fitted, model._fitted.stacking.roles
+    return (
+        f"We modelled the courses of {joined(roles.outcomes)} under {joined(roles.doses)} in "
+        f"{counted(len(fitted.panel.grid.patients), 'patient')} by a factor model whose hidden state is a mixture of "
+        f"normal distributions (Ahn and Vashist), with {counted(model.states, 'state')} and "
+        f"{counted(model.components, 'component')}. Parameter uncertainty came from "
+        f"{counted(len(fitted.refits), 'bootstrap refit')}."
+    )
+
+
+def _methods(imp: Mids) -> dict[Hashable, Method]:
+    return {name: method for name in imp._imputed.rows if (method := imp._run.model.methods[name])}
+
+
+def _by_method(methods: dict[Hashable, Method]) -> str:
+    columns: dict[str, list[Hashable]] = {}
+    for name, method in methods.items():
+        columns.setdefault(_METHODS.get(method.name, f"the method {method.name}"), []).append(name)
+    return "; ".join(f"{method} for {joined(names)}" for method, names in columns.items())
+
+
+def _covariate_imputation(imp: Mids, covariates: Iterable[Hashable]) -> str:
+    methods = {name: method for name, method in _methods(imp).items() if name in covariates}
+    sweeps = counted(imp.iteration, "iteration")
+    return f"Incomplete covariates were imputed by chained equations ({sweeps}; {_by_method(methods)}). " * bool(
+        methods
+    )
+
+
+def _covariates(names: Iterable[Hashable]) -> str:
+    return f"the covariates ({text})" if (text := joined(names)) else "no covariates"
+
+
+def _margin(po: PotentialOutcomes) -> str:
+    if po._method == "MTAL":
+        return "a neural network"
+    shrunk, curved = getattr(block_method(po._run, po._trial), "shrinkage", False), bool(po.imputations.formulas)
+    extras = joined(["natural splines"] * curved + ["a ridge penalty"] * shrunk)
+    return _MARGINS[po._trial.family] + f" (with {extras})" * bool(extras)
+
+
+def _strategies(rb: ReferenceBased) -> str:
+    counts = rb.events["strategy"].value_counts().items()
+    return (
+        joined(f"{_STRATEGIES[str(name)]} ({counted(n, 'patient')})" for name, n in counts)
+        or "nothing, as there was none"
+    )
+
+
+def _covariance(rb: ReferenceBased) -> str:
+    return "an unstructured covariance " + ("for each arm" if rb._block.by_arm else "shared by the arms")

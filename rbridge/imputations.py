@@ -1,0 +1,217 @@
+"""A `Mids` as R's `mids`, and back."""
+
+import dataclasses
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ctimpute.columns.coding import Categories, Column, Integers
+from ctimpute.columns.imputed import Imputed
+from ctimpute.columns.table import Table, code_table
+from ctimpute.errors import InputError
+from ctimpute.files.saved.absent import Absent, AbsentMethod, function_name
+from ctimpute.kernels.arrays import Floats
+from ctimpute.methods.contract import Method
+from ctimpute.methods.passive import Passive
+from ctimpute.methods.registry import METHODS, as_given, resolve
+from ctimpute.sampler.arguments import make_model
+from ctimpute.sampler.chain import new_chains
+from ctimpute.sampler.events import Event
+from ctimpute.sampler.mids import Mids
+from ctimpute.sampler.model import Model
+from ctimpute.sampler.run import Run
+from rbridge.columns import column_from_r, column_to_r
+from rbridge.frames import frame_from_r, frame_to_r
+from rbridge.plain import plain_from_r, plain_to_r
+from rbridge.wire import NULL, Vector, doubles, integers, named, shaped, texts
+
+_EVENT = ("it", "im", "dep", "meth", "out")
+_R_CODE = "R code: "  # what R's `post` is called here, where it cannot run
+
+
+def mids_to_r(imp: Mids) -> Vector:
+    """The parts of a `mids`. R's end of the wire adds the formulas, the call and the date."""
+    run, imputed = imp._run, imp._imputed
+    model, names, data = run.model, list(imputed.columns), frame_to_r(imputed.data)
+    if len(set(data.text("names"))) < len(names):
+        raise InputError("Two columns have the same name as text, which R cannot tell apart. Rename one.")
+    rows = data.attributes["row.names"]
+    used = {
+        block: next((model.methods[n] for n in own if n in imputed.rows), None) for block, own in model.blocks.items()
+    }
+    events = imp.logged_events.astype({"column": str}).set_axis(_EVENT, axis=1)
+    labels = texts(rows.values).values
+    parts = {
+        "data": data,
+        "imp": named(
+            {
+                name: _imputed_to_r(imputed, name, column, labels)
+                for name, column in zip(names, data.values, strict=True)
+            }
+        ),
+        "m": doubles(imp.m),
+        "where": shaped(integers(imp.where, "logical"), labels, names),
+        "blocks": named({block: texts(members) for block, members in model.blocks.items()}),
+        "nmis": integers(imp.nmis).having(names=texts(names)),
+        "method": texts(map(_method_name, used.values())).having(names=texts(used)),
+        "predictorMatrix": plain_to_r(model.predictors, matrix=True),
+        "visitSequence": texts(model.visits),
+        "formulas": named({block: texts([formula]) for block, formula in model.formulas.items()}),
+        "post": texts(_post_code(model.post.get(name)) for name in names).having(names=texts(names)),
+        "blots": named({block: _options(method) for block, method in used.items()}),
+        "ignore": integers(imp.ignore, "logical"),
+        "seed": doubles(np.nan if imp.seed is None else imp.seed),
+        "iteration": doubles(imp.iteration),
+        "chainMean": _trace_to_r(run, 0),
+        "chainVar": _trace_to_r(run, 1),
+        "loggedEvents": frame_to_r(events, whole=False) if len(events) else NULL,
+    }
+    return named(parts).having(class_=texts(["ct_mids_parts"]))
+
+
+def mids_from_r(vector: Vector, original: pd.DataFrame | None = None) -> Mids:
+    """`original` is the frame that R's data were coded from, column for column."""
+    parts = vector.entries()
+    data = frame_from_r(parts["data"]) if original is None else original.copy()
+    names = dict(zip(parts["data"].text("names"), data.columns, strict=True))
+    m, training = int(parts["m"].values[0]), parts.get("ignore", NULL).values
+    training = training == 0 if len(training) else np.ones(len(data), dtype=bool)
+    where = parts["where"].values.reshape(len(names), len(data)) == 1
+    columns, rows, cells = code_table(data, training).columns, {}, {}
+    for (label, name), given, asked in zip(names.items(), parts["data"].values, where, strict=True):
+        draws = parts["imp"].entries().get(label, NULL).values
+        codes = (
+            np.array([_codes(one, given, columns[name]) for one in draws]).reshape(m, -1)
+            if asked.any() and draws
+            else np.empty((m, 0))
+        )
+        if (filled := ~np.isnan(codes).all(axis=0)).any():
+            rows[name], cells[name] = np.flatnonzero(asked)[filled], codes[:, filled]
+            if isinstance(columns[name], Integers) and (cells[name] % 1 != 0).any():  # R's integers take fractions
+                data[name] = data[name].astype(float)
+    table = code_table(data, training)
+    seed = plain_from_r(parts["seed"])
+    seed = int(seed) if isinstance(seed, int | float) and seed >= 0 else None
+    iteration = int(parts["iteration"].values[0])
+    trace = _trace_from_r(parts, {name: table.columns[name] for name in rows}, names, m, iteration)
+    logged = (
+        [] if parts["loggedEvents"].kind == "NULL" else frame_from_r(parts["loggedEvents"])[list(_EVENT)].to_numpy()
+    )
+    events = [Event(int(it), int(im), names.get(dep, dep), method, out) for it, im, dep, method, out in logged]
+    imputed, model = Imputed(data, table.columns, rows, cells, m), _model_from_r(parts, table, names, rows)
+    return Mids(Run(imputed, model, training, new_chains(seed or 0, m), seed, iteration, trace, events))
+
+
+def _imputed_to_r(imputed: Imputed, name: Hashable, like: Vector, labels: list[str]) -> Vector:
+    """The imputations are converted together with the observed values, so that all get one type."""
+    rows, cells = imputed.rows.get(name, np.empty(0, dtype=np.intp)), imputed.cells.get(name, np.empty(0))
+    observed = imputed.data[name]
+    drawn = imputed.columns[name].decode(cells.ravel())
+    every = column_to_r(pd.concat([drawn, observed]) if observed.dtype.kind == "M" else drawn, like)
+    each = [
+        Vector(every.kind, every.values[i * len(rows) : (i + 1) * len(rows)], every.attributes)
+        for i in range(imputed.m)
+    ]
+    frame = named(dict(enumerate(each, 1)))
+    return frame.having(class_=texts(["data.frame"]), row_names=texts(labels[row] for row in rows))
+
+
+def _codes(drawn: Vector, given: Vector, column: Column) -> Floats:
+    values = column_from_r(drawn, column.name)
+    if "factor" in given.text("class"):
+        codes = pd.Index(given.text("levels")).get_indexer(values.astype(object).map(str, na_action="ignore"))
+        return np.where(codes < 0, np.nan, codes)
+    if values.dtype.kind in "biuf" and (given.kind == "logical" or not given.text("class")):
+        return values.to_numpy(float, na_value=np.nan)
+    return column.encode(values)
+
+
+def _first_code(column: Column) -> int:
+    """R traces a factor by codes from 1, and we from 0."""
+    return int(isinstance(column, Categories) and column.levels.inferred_type != "boolean")
+
+
+def _trace_to_r(run: Run, statistic: int) -> Vector:
+    if not run.iteration:
+        return NULL
+    columns, m = run.imputed.columns, run.imputed.m
+    values = np.full((len(columns), run.iteration, m), np.nan)
+    for j, (name, column) in enumerate(columns.items()):
+        if name in run.trace:
+            values[j] = run.trace[name][:, :, statistic].T + (0 if statistic else _first_code(column))
+    return shaped(doubles(values), columns, range(1, run.iteration + 1), (f"Chain {i + 1}" for i in range(m)))
+
+
+def _trace_from_r(
+    parts: Mapping[str, Vector],
+    columns: Mapping[Hashable, Column],
+    names: Mapping[str, Hashable],
+    m: int,
+    iteration: int,
+) -> dict[Hashable, Floats]:
+    if parts["chainMean"].text("dim")[1:] != [iteration, m]:
+        return {}
+    labels = parts["chainMean"].text("dimnames")[0].values
+    both = np.stack([parts[one].values.reshape(m, iteration, len(labels)) for one in ("chainMean", "chainVar")], axis=3)
+    places = {names.get(label): j for j, label in enumerate(labels)}
+    return {name: both[:, :, places[name]] - [_first_code(one), 0] for name, one in columns.items() if name in places}
+
+
+def _method_name(method: Method | None) -> str:
+    if method is None or isinstance(method, Passive):
+        return as_given(method)
+    return method.name if METHODS.get(method.name) is type(method) else function_name(method)
+
+
+def _options(method: Method | None) -> Vector:
+    """Those that are not the defaults, under their names in mice. One that R has no value for is left out."""
+    if method is None or isinstance(method, Passive):
+        return named({})
+    fields = {
+        one.name: getattr(method, one.name)
+        for one in dataclasses.fields(method)
+        if repr(getattr(method, one.name)) != repr(one.default)
+    }
+    options = getattr(method, "options", fields)
+    plain = (str, int, float, tuple, list, np.ndarray)
+    spelt = {"quad_outcome": "quad.outcome", "midas_kappa": "midas.kappa"}
+    return named(
+        {spelt.get(name, name): plain_to_r(value) for name, value in options.items() if isinstance(value, plain)}
+    )
+
+
+def _post_code(function: Any) -> str:
+    return (
+        function.name.removeprefix(_R_CODE)
+        if isinstance(function, Absent) and function.name.startswith(_R_CODE)
+        else ""
+    )
+
+
+def _model_from_r(
+    parts: Mapping[str, Vector], table: Table, names: Mapping[str, Hashable], rows: Mapping[Hashable, Any]
+) -> Model:
+    """A method or an option that we lack does not stop the conversion. It stops `resume`."""
+    blocks = {
+        names.get(block, block): [names[one] for one in own.values] for block, own in parts["blocks"].entries().items()
+    }
+    visits = [names.get(block, block) for block in parts["visitSequence"].values]
+    matrix = plain_from_r(parts["predictorMatrix"]).rename(index=names, columns=names)
+    nothing = dict.fromkeys(table.columns, np.zeros(len(table.training), dtype=bool))
+    model = make_model(table, nothing, [], blocks=blocks, predictor_matrix=matrix, visit_sequence=visits)
+    methods, blots = dict(model.methods), parts["blots"].entries()
+    for block, name in parts["method"].entries().items():
+        options = plain_from_r(blots.get(block, NULL)) or {}
+        try:
+            method = resolve(name, options)
+        except InputError:
+            method = AbsentMethod(name, options)
+        methods |= {one: method for one in blocks[names.get(block, block)] if method or table.missing[one].any()}
+    kinds = parts.get("calltype", parts["blocks"].attributes.get("calltype", NULL)).entries()
+    formulas = {
+        names.get(b, b): one.values[0] for b, one in parts["formulas"].entries().items() if kinds.get(b) == "formula"
+    }
+    post = {names[name]: Absent(_R_CODE + code) for name, code in parts["post"].entries().items() if code}
+    return dataclasses.replace(model, methods=methods, formulas=formulas, post=post)

@@ -1,0 +1,4 @@
+library(testthat)
+library(ctimpute)
+
+test_check("ctimpute")

@@ -1,0 +1,61 @@
+"""ctimpute from R, through reticulate."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import ctimpute as ct
+from rbridge.session import PACKAGE
+
+
+@pytest.fixture
+def shell(r, tmp_path):
+    """Run a command where R has reticulate, and Python has no rpy2."""
+    r("1", packages=["reticulate", "testthat", "rmarkdown"])
+    (tmp_path / "rpy2.py").write_text("raise ImportError('the R package must not need rpy2')")
+    environment = os.environ | {"PYTHONPATH": str(tmp_path), "R_LIBS": str(tmp_path)}
+    environment.pop("RETICULATE_PYTHON", None)
+
+    def run(*command, **more):
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment | more, capture_output=True, text=True, check=False
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    return run
+
+
+def test_r_cmd_check_with_its_testthat_suite(shell, tmp_path):
+    shell("R", "CMD", "build", PACKAGE)
+    options = {"RETICULATE_PYTHON": sys.executable, "_R_CHECK_TESTS_NLINES_": "0"}
+    log = shell("R", "CMD", "check", "--no-manual", "--run-donttest", f"ctimpute_{ct.__version__}.tar.gz", **options)
+    assert "WARNING" not in log
+    assert "FAIL 0" in (tmp_path / "ctimpute.Rcheck/tests/testthat.Rout").read_text()
+
+
+def test_one_command_installs_it_and_the_vignette_runs(shell, tmp_path):
+    shell(sys.executable, "-m", "rbridge", "install", "--library", tmp_path)
+    shutil.copy(Path(__file__).parents[2] / "vignettes/from_r.Rmd", tmp_path)
+    shell("Rscript", "-e", "rmarkdown::render('from_r.Rmd', quiet = TRUE)")
+    assert "std_error" in (tmp_path / "from_r.html").read_text(encoding="utf-8")
+
+
+def test_plain_reticulate(shell):
+    code = """
+        ct <- reticulate::import("ctimpute")
+        d <- mice::nhanes2
+        d$chl <- as.integer(d$chl)
+        d$flag <- c(NA, d$bmi[-1] > 25)
+        d$text <- ifelse(is.na(d$hyp), NA, c("u", "v", "v"))
+        imp <- ct$mice(d, m = 3, seed = 1, method = list(bmi = "norm"))
+        cat(imp$m, imp$nmis$tolist(), sum(grepl("logical NA", imp$logged_events$message$tolist())))
+    """
+    assert (
+        shell("Rscript", "-e", ";".join(code.strip().splitlines()), RETICULATE_PYTHON=sys.executable)
+        == "3 0 9 8 10 0 8 1"
+    )
