@@ -3,32 +3,32 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from ctimpute import diagnostics, methods, simulate
-from ctimpute.diagnostics.chains import convergence
-from ctimpute.diagnostics.hazard import nelsonaalen
-from ctimpute.diagnostics.mcar import mcar
-from ctimpute.diagnostics.patterns import flux, md_pairs, md_pattern
-from ctimpute.diagnostics.predictors import quickpred
+from ctimpute import methods
 from ctimpute.errors import ImputationWarning, InputError
 from ctimpute.pooling import D1, D2, D3, Mipo, Mira, pool, pool_r_squared, pool_scalar
 from ctimpute.sampler import Mids, as_mids, cbind, ibind, mice, rbind
-from ctimpute.simulate.amputation import ampute
-from ctimpute.trials import (
-    PotentialOutcomes,
-    ReferenceBased,
-    Trajectories,
-    gmcg,
-    mtal,
-    partial_correlation,
-    reference_based,
-    spc,
-)
 
 if TYPE_CHECKING:
-    from ctimpute import datasets, plot
+    from ctimpute import datasets, diagnostics, plot, simulate
+    from ctimpute.diagnostics.chains import convergence
+    from ctimpute.diagnostics.hazard import nelsonaalen
+    from ctimpute.diagnostics.mcar import mcar
+    from ctimpute.diagnostics.patterns import flux, md_pairs, md_pattern
+    from ctimpute.diagnostics.predictors import quickpred
     from ctimpute.files import load, read, save
     from ctimpute.reporting import report
+    from ctimpute.simulate.amputation import ampute
     from ctimpute.transformer import MiceImputer
+    from ctimpute.trials import (
+        PotentialOutcomes,
+        ReferenceBased,
+        Trajectories,
+        gmcg,
+        mtal,
+        partial_correlation,
+        reference_based,
+        spc,
+    )
 
 __version__ = "0.1.0"
 __all__ = [
@@ -75,15 +75,37 @@ __all__ = [
     "simulate",
     "spc",
 ]
-# These load at their first use, because they bring matplotlib, scikit-learn or the file readers.
-_LATER = {"load": "files", "read": "files", "save": "files", "report": "reporting", "MiceImputer": "transformer"}
+# All but imputing and pooling loads at its first use, which keeps `import ctimpute` quick.
+_SUBPACKAGES = ("datasets", "diagnostics", "plot", "simulate")
+_HOMES = {
+    "diagnostics.chains": ["convergence"],
+    "diagnostics.hazard": ["nelsonaalen"],
+    "diagnostics.mcar": ["mcar"],
+    "diagnostics.patterns": ["flux", "md_pairs", "md_pattern"],
+    "diagnostics.predictors": ["quickpred"],
+    "files": ["load", "read", "save"],
+    "reporting": ["report"],
+    "simulate.amputation": ["ampute"],
+    "transformer": ["MiceImputer"],
+    "trials": [
+        "PotentialOutcomes",
+        "ReferenceBased",
+        "Trajectories",
+        "gmcg",
+        "mtal",
+        "partial_correlation",
+        "reference_based",
+        "spc",
+    ],
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("datasets", "plot"):
+    if name in _SUBPACKAGES:
         return importlib.import_module(f"ctimpute.{name}")
-    if name in _LATER:
-        return getattr(importlib.import_module(f"ctimpute.{_LATER[name]}"), name)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"ctimpute.{home}"), name)
     raise AttributeError(f"module 'ctimpute' has no attribute {name!r}")
 
 

@@ -1,4 +1,4 @@
-"""Run the manual: the Python blocks of the README and of each page, and every vignette.
+"""Run the Python blocks of the README and of each page. Building the manual runs the vignettes.
 
 A block that cannot run here, such as one with a cluster's address, has a comment on the line above its fence,
 which a reader does not see. It must still be valid Python:
@@ -15,11 +15,11 @@ from pathlib import Path
 import pytest
 from matplotlib import pyplot
 
+from ctimpute.methods.registry import METHODS
 from tests.conftest import unavailable
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-VIGNETTES = sorted(ROOT.glob("vignettes/*.py"))
 BLOCK = re.compile(
     r"^(?P<mark>[ ]*<!-- not run: \S[^\n]*-->\n+)?(?P<indent>[ ]*)```(?:python|py)[ ]*\n(?P<code>.*?)^(?P=indent)```",
     re.MULTILINE | re.DOTALL,
@@ -68,23 +68,24 @@ def run(tmp_path, monkeypatch, extra):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_a_page_runs(page, run):
+def test_a_page_runs(page, run, request):
+    if page.name == "r.md":
+        request.getfixturevalue("r")
     run(blocks(page.read_text(encoding="utf-8"), str(page)))
 
 
-@pytest.mark.parametrize("vignette", VIGNETTES, ids=lambda path: path.name)
-def test_a_vignette_runs(vignette, run):
-    run([compile(vignette.read_text(encoding="utf-8"), str(vignette), "exec")])
+def test_the_specification_names_functions_and_tests_that_exist():
+    references = re.findall(r"`([\w/]+\.py)::(\w+)`", (ROOT / "docs/specification.md").read_text(encoding="utf-8"))
+    assert len(references) > 30
+    for file, name in references:
+        source = (ROOT / ("tests" if name.startswith("test_") else "ctimpute") / file).read_text(encoding="utf-8")
+        assert re.search(rf"(def|class) {name}\(", source), name
 
 
-@pytest.mark.parametrize("vignette", VIGNETTES, ids=lambda path: path.name)
-def test_a_vignette_is_a_notebook(vignette, extra):
-    extra("jupytext")
-    import jupytext
-
-    notebook = jupytext.read(vignette)
-    assert notebook.metadata["jupytext"]["text_representation"]["format_name"] == "percent"
-    assert {cell.cell_type for cell in notebook.cells} == {"markdown", "code"}
+def test_the_page_on_methods_marks_the_improper_ones():
+    page = (ROOT / "docs/methods.md").read_text(encoding="utf-8")
+    marked = re.findall(r"^\| `([\w.]+)` \|.*\| \*\*IMPROPER", page, re.MULTILINE)
+    assert set(marked) == {name for name, method in METHODS.items() if not method.proper}
 
 
 def test_blocks_share_names_and_only_a_marked_one_is_left_out(run):
