@@ -1,5 +1,6 @@
 """The embedded R, through rpy2. It runs the R package's own source, which need not be installed."""
 
+import warnings
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -53,7 +54,9 @@ def _interface() -> Any:
     try:
         from rpy2 import rinterface
 
-        rinterface.initr()
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
+            rinterface.initr()
     except Exception as error:  # rpy2 has no one error for an R that is absent or too old
         raise ImportError(
             f"rpy2 could not start R ({error}). Install R and its package mice; on Debian: apt install r-cran-mice. "

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.colors import to_rgba_array
@@ -10,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ctimpute import checks
-from ctimpute.columns.coding import Categories, Column
+from ctimpute.columns.coding import Categories, Column, Kind, Times
 from ctimpute.diagnostics.inputs import imputed_columns, mids
 from ctimpute.kernels.arrays import Floats
 from ctimpute.plot import scales, style
@@ -74,8 +75,11 @@ def _by_column(imp: Mids, columns: Iterable[Hashable] | None, numbers: _Painter,
     for name, axes in zip(names, panels, strict=True):
         column = imputed.columns[name]
         samples = [column.encode(imputed.data[name]), *imputed.cells[name]]
+        samples = [codes[~np.isnan(codes)] for codes in samples]
+        if not isinstance(column, Categories | Times) and all(np.isin(codes, (0, 1)).all() for codes in samples):
+            column = Categories(name, column.dtype, Kind.BINARY, levels=pd.Index([0, 1]))
         paint = categories if isinstance(column, Categories) else numbers
-        paint(axes, column, [scales.positions(column, codes[~np.isnan(codes)]) for codes in samples])
+        paint(axes, column, [scales.positions(column, codes) for codes in samples])
     _add_legend(figure)
     return figure
 
@@ -100,9 +104,9 @@ def _draw_densities(axes: Axes, column: Column, samples: list[Floats]) -> None:
 
 
 def _kernel_density(sample: Floats) -> Floats:
-    """Points on a normal-kernel density, from binned values, with Silverman's bandwidth."""
+    """Points on a normal-kernel density, from binned values, with Silverman's bandwidth, which ties cannot shrink."""
     spread, quartiles = sample.std(ddof=1), np.percentile(sample, [25, 75])
-    bandwidth = 0.9 * min(spread, np.ptp(quartiles) / 1.34 or spread) * len(sample) ** -0.2
+    bandwidth = 0.9 * min(spread, max(np.ptp(quartiles) / 1.34, spread / 3)) * len(sample) ** -0.2
     bandwidth = max(bandwidth, np.ptp(sample) / _GRID)  # the grid can show nothing finer
     low, span = sample.min() - 3 * bandwidth, np.ptp(sample) + 6 * bandwidth
     counts, edges = np.histogram(sample - low, _GRID, range=(0, span))

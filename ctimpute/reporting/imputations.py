@@ -9,6 +9,7 @@ from ctimpute.columns.coding import Categories
 from ctimpute.columns.table import looks_like_ids
 from ctimpute.diagnostics.chains import convergence
 from ctimpute.errors import counted, listing
+from ctimpute.methods.reference import Reference
 from ctimpute.methods.registry import as_given
 from ctimpute.reporting.page import Caution, Picture, Section, Table
 from ctimpute.sampler import Mids
@@ -74,6 +75,7 @@ def _models(imp: Mids) -> Section:
     for block, members in model.blocks.items():
         for name in (one for one in members if one in imp._imputed.rows):
             method, roles = model.methods[name], model.roles[block]
+            roles = {method.treatment: 1, **roles} if isinstance(method, Reference) else roles
             used = [f"{one} (cluster)" if role == CLUSTER else str(one) for one, role in roles.items() if one != name]
             predictors = "" if method is None or method.derived else model.formulas.get(block) or ", ".join(used[:30])
             more = f" and {len(used) - 30} more" * (len(used) > 30 and block not in model.formulas and bool(predictors))
