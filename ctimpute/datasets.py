@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ctimpute.errors import InputError, suggestion
-from ctimpute.files.tables.typed import r_frames
+from ctimpute.files.tables.r_files import r_frames
 
 __all__ = ["load", "names"]
 
@@ -48,8 +48,8 @@ def _read_ihdp(path: Path) -> pd.DataFrame:
 
 
 def _read_rda(path: Path) -> pd.DataFrame:
-    (frame,) = r_frames(path)[0].values()
-    return frame.reset_index(drop=True)
+    (frame,) = r_frames(path).values()
+    return frame.values.reset_index(drop=True)
 
 
 class _Source(NamedTuple):

@@ -62,7 +62,13 @@ class MiceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         frame = self._frame(X, reset=False)
         if frame.isna().any(axis=None):
             new = frame.set_axis(self.imputations_._imputed.data.columns, axis=1)
-            frame = self.imputations_.impute_new(new).complete(1).set_axis(frame.columns, axis=1)
+            # Without this, rows that come one at a time would all get the same noise.
+            row = pd.util.hash_pandas_object(new[new.isna().any(axis=1)].iloc[:1], index=False).iloc[0]
+            frame = (
+                self.imputations_.impute_new(new, seed=int(row) ^ (self.imputations_.seed or 0))
+                .complete(1)
+                .set_axis(frame.columns, axis=1)
+            )
         return frame.copy() if isinstance(X, pd.DataFrame) else frame.to_numpy(copy=True)
 
     def __sklearn_tags__(self) -> Any:

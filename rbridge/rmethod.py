@@ -1,12 +1,13 @@
 """One of R's `mice.impute.*` functions as a method of our sampler."""
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ctimpute.columns.coding import Categories
+from ctimpute.columns.coding import Categories, Kind
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.regression import screen
 from ctimpute.methods.contract import ChainMethod
@@ -52,9 +53,11 @@ class RMethod(ChainMethod):
             clusters = np.unique(task.column(step.cluster.name), return_inverse=True)[1] + 1
             x, labels, roles = np.column_stack([x, clusters]), [*labels, step.cluster.name], [*roles, CLUSTER]
         y, fill = doubles(task.column(target.name)), np.isin(np.arange(len(x)), target.rows)
-        if isinstance(column, Categories):  # the levels are their own codes, so that none is mistaken on the way back
-            classes = ["ordered"] * (column.kind.value == "ordered") + ["factor"]
-            y = integers(y.values + 1).having(levels=texts(range(len(column.levels))), class_=texts(classes))
+        if isinstance(column, Categories):
+            classes = ["ordered"] * (column.kind is Kind.ORDERED) + ["factor"]
+            levels = texts(str(one).upper() if isinstance(one, bool) else one for one in column.levels.tolist())
+            y = integers(y.values + 1).having(levels=levels, class_=texts(classes))
+        labels = [re.sub(r"\[(.*)\]$", r"\1", str(label)) for label in labels]  # as model.matrix names them
         drawn = self.call(
             "impute_by",
             texts([self.label]),

@@ -100,6 +100,10 @@ def test_effects_gives_what_the_library_does(run, trial, tmp_path):
         ("impute trial.csv --out a.csv --read dayfrist=True", "Did you mean 'dayfirst'"),
         ("effects trial.csv --outcome y --treatment arm --covariates x", "--rho"),
         ("effects trial.csv --outcome yy --treatment arm --covariates x --rho 0", "'yy'"),
+        (
+            "effects dates.csv --read text=day --outcome day --treatment x --covariates , --rho 0 --family ordinal",
+            "--levels",
+        ),
         ("inpute", "inpute"),
     ],
 )

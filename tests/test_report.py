@@ -89,3 +89,12 @@ def test_chromium_reads_the_names_as_text_and_prints(imp, page, tmp_path):
     assert len(re.findall('<img src="', dom)) == pictures
     assert "&lt;img src=x" in dom
     assert (tmp_path / "r.pdf").read_bytes().count(b"/Subtype /Image") >= pictures
+
+
+def test_a_repeated_id_stays_out_and_a_borrowed_run_claims_no_seed(page):
+    data = numeric(120, "ab").assign(who=[f"SECRET{i // 4}" for i in range(120)])
+    data.loc[:3, "a"] = np.nan
+    imp = quietly(ct.mice, data, m=2, maxit=1, seed=1)
+    assert imp.logged_events["message"].str.contains("SECRET").any()
+    assert "SECRET" not in page(imp)
+    assert "records no seed" in page(ct.as_mids(imp.complete("long", include=True)))

@@ -37,3 +37,9 @@ def test_in_a_pipeline_it_recovers_what_the_other_columns_know():
     y = rng.normal(size=300)
     x = np.column_stack([np.where(rng.random(300) < 0.5, np.nan, y), y + rng.normal(0, 0.1, 300)])
     assert cross_val_score(make_pipeline(ct.MiceImputer(random_state=0), LinearRegression()), x, y, cv=3).min() > 0.95
+
+
+def test_rows_that_come_one_at_a_time_get_their_own_noise():
+    rng = np.random.default_rng(0)
+    imputer = ct.MiceImputer(method="norm", random_state=0).fit(rng.normal(size=(200, 2)))
+    assert np.std([imputer.transform([[np.nan, x]])[0, 0] for x in rng.normal(size=20)]) > 0.5

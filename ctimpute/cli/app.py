@@ -89,6 +89,7 @@ def effects(
     covariates: Annotated[str, typer.Option(help='Baseline columns: a,b. Give "" for none.')],
     rho: Annotated[float, typer.Option(help="The correlation of a patient's outcomes, given the covariates.")],
     family: Annotated[str, typer.Option(help="gaussian, binary, ordinal, count, survival or empirical.")] = "gaussian",
+    levels: Annotated[str, typer.Option(help="A text outcome's labels, from the lowest: none,mild,severe.")] = "",
     event: Annotated[str | None, typer.Option(help="For survival: the column that is 1 for an event.")] = None,
     horizon: Annotated[float | None, typer.Option(help="For survival: the time up to which it is compared.")] = None,
     arms: Annotated[
@@ -116,7 +117,7 @@ def effects(
     files = commands.Files(file, out, report, save)
     options: dict[str, Any] = {"outcome": outcome, "treatment": treatment, "rho": rho, "family": family, "event": event}
     options |= {"horizon": horizon, "higher_is_better": not lower_is_better, "m": m, "seed": seed}
-    commands.effects(files, files.read(read), covariates, arms, carry, options)
+    commands.effects(files, files.read(read), covariates, arms, levels, carry, options)
 
 
 @app.command()

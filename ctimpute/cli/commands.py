@@ -14,7 +14,7 @@ import pandas as pd
 import typer
 
 from ctimpute.checks import known_column, known_columns
-from ctimpute.errors import InputError, suggestion
+from ctimpute.errors import InputError, listing, quoted, suggestion
 from ctimpute.files import read, save
 from ctimpute.files.paths import writable_file
 from ctimpute.files.tables.options import Options
@@ -73,6 +73,8 @@ class Files:
 def impute(
     files: Files, data: pd.DataFrame, carry: str, formula: str | None, family: str | None, include: bool, **options: Any
 ) -> None:
+    if files.out and {".imp", ".id"} & set(data.columns):
+        raise InputError("The table has a column .imp or .id, which --out adds. Give the original data, or rename it.")
     carried = known_columns(_items(carry), data.columns, "--carry")
     predictors = pd.DataFrame(1, data.columns, data.columns)
     predictors[carried] = 0
@@ -84,13 +86,16 @@ def impute(
     files.write(imp, lambda: imp.complete("long", include=include), fits)
 
 
-def effects(files: Files, data: pd.DataFrame, covariates: str, arms: str, carry: str, options: dict[str, Any]) -> None:
+def effects(
+    files: Files, data: pd.DataFrame, covariates: str, arms: str, levels: str, carry: str, options: dict[str, Any]
+) -> None:
     treatment = known_column(options["treatment"], data.columns, "--treatment")
     carried = list(dict.fromkeys([*known_columns(_items(carry), data.columns, "--carry"), treatment]))
-    levels = {str(level): level for level in check_arms(data[treatment], None)}
-    po = spc(
-        data, covariates=_items(covariates), arms=[levels.get(arm, arm) for arm in _items(arms)] or None, **options
+    data = _with_order(
+        data, known_column(options["outcome"], data.columns, "--outcome"), _items(levels), options["family"]
     )
+    spelt = {str(level): level for level in check_arms(data[treatment], None)}
+    po = spc(data, covariates=_items(covariates), arms=[spelt.get(arm, arm) for arm in _items(arms)] or None, **options)
     typer.echo(f"Potential outcomes {po._headline()}, seed {po.imputations.seed}\n{po._average_effects()!r}")
 
     def table() -> pd.DataFrame:
@@ -100,6 +105,16 @@ def effects(files: Files, data: pd.DataFrame, covariates: str, arms: str, carry:
         return pd.concat([pd.Series(rows + 1, name="row"), given.reset_index(drop=True), found], axis=1)
 
     files.write(po, table)
+
+
+def _with_order(data: pd.DataFrame, outcome: Any, levels: list[str], family: str) -> pd.DataFrame:
+    seen = data[outcome].dropna().unique().tolist()
+    ordered = data[outcome].dtype.kind in "biuf" or getattr(data[outcome].dtype, "ordered", False)
+    if not levels and (ordered or family != "ordinal"):
+        return data
+    if len(set(levels)) < len(levels) or not set(map(str, seen)) <= set(levels):
+        raise InputError(f"--levels must list each label of {quoted(outcome)} once, from the lowest: {listing(seen)}.")
+    return data.assign(**{outcome: pd.Categorical(data[outcome].map(str, na_action="ignore"), levels, ordered=True)})
 
 
 def _items(text: str) -> list[str]:

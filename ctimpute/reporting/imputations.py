@@ -16,6 +16,7 @@ from ctimpute.sampler import Mids
 from ctimpute.sampler.model import CLUSTER
 
 _MOST_PLOTTED = 24
+_MOST_LEVELS = 20
 _A_PICTURE = 4
 _UNMIXED = 1.2
 
@@ -36,6 +37,9 @@ def describe(imp: Mids, settled: Sequence[Hashable] = (), hidden: Sequence[Hasha
 def events(logged: pd.DataFrame) -> Section:
     if logged.empty:
         return Section("Logged events", ["Nothing was dropped, shrunk, rounded or left missing."])
+    logged = logged.assign(
+        message=logged["message"].str.replace(r"\[.*?\](?=['\":])", "[a level]", regex=True)
+    )  # may be an id
     counts = logged.astype({"column": str}).groupby(["column", "message"], sort=False).size()
     return Section(
         "Logged events", [Table(counts.to_frame("times"), "What was dropped, shrunk, rounded or left missing.")]
@@ -46,7 +50,7 @@ def _holds_ids(imp: Mids, name: Hashable) -> bool:
     values = imp._imputed.data[name]
     labelled = isinstance(imp._imputed.columns[name], Categories)
     return labelled and (
-        looks_like_ids(values.nunique(), values.count()) or values.is_unique or values.dropna().is_unique
+        values.nunique() > _MOST_LEVELS or values.dropna().is_unique or looks_like_ids(values.nunique(), values.count())
     )
 
 

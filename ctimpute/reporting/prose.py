@@ -74,7 +74,7 @@ def chained_paragraph(imp: Mids) -> str:
     if not imp._imputed.rows:
         return f"{opening} None was imputed."
     if not imp.iteration or not methods:
-        return f"{opening} There are {counted(imp.m, 'imputation')}. [State how they were made.]"
+        return f"{opening} We made {counted(imp.m, 'imputation')}. [State how they were made.]"
     shifts = "apart from the stated shifts, " * any(isinstance(one, Shifted) for one in methods.values())
     by = {name for names in imp._run.model.by.values() for name in names}
     return (
@@ -82,6 +82,9 @@ def chained_paragraph(imp: Mids) -> str:
         f"{counted(imp.m, 'imputation')} by chained equations, with {counted(imp.iteration, 'iteration')}"
         + f", separately by {joined(sorted(by, key=str))}" * bool(by)
         + f". We used {_by_method(methods)}."
+        + f" The imputed {joined(imp._run.model.post)} were then altered. [State how, and why.]"
+        * bool(imp._run.model.post)
+        + " [Several runs were joined, and this describes the first. Add the others.]" * (imp.seed is None)
     )
 
 

@@ -27,7 +27,9 @@ def page_for(result: Any, analyses: Sequence[Any], patients: bool) -> Page:
     more = [section_for(one) for one in analyses]
     match result:
         case Mids():
-            page = Page("Multiple imputation", f"{result._headline()}.", [*more, *describe(result)], result.seed)
+            imported = not result.iteration and not result._run.chains[0].generator and any(result.method.values())
+            seed = None if imported else result.seed  # that of as_mids is only for going on
+            page = Page("Multiple imputation", f"{result._headline()}.", [*more, *describe(result)], seed)
             assumed, paragraph = prose.chained_assumptions(result), prose.chained_paragraph(result)
             rows = result.complete(1) if patients else None
         case PotentialOutcomes():

@@ -105,16 +105,27 @@ def _in_order(times: pd.Series) -> Any:
     categorical = isinstance(times.dtype, pd.CategoricalDtype)
     if not any(isinstance(level, str) for level in levels):
         return levels
-    if categorical and (times.cat.ordered or list(levels) != sorted(levels, key=str)):
+    alphabetical = any(list(levels) == sorted(levels, key=key) for key in (str, _casefolded, _letters_and_digits))
+    if categorical and (times.cat.ordered or not alphabetical):
         return levels
     if (numbered := _by_number(list(levels))) is not None:
         return numbered
-    if categorical or len(levels) == 1:
+    if len(levels) == 1:
         return levels
     raise InputError(
         f"Column {quoted(times.name)} is text whose order in time is not clear: {listing(levels, 5)}. "
-        "Declare it with pd.Categorical(..., categories=[first, ..., last], ordered=True), or use numbers."
+        "Declare it with pd.Categorical(..., categories=[first, ..., last], ordered=True), or in R with "
+        "ordered(), or use numbers."
     )
+
+
+def _casefolded(label: Any) -> str:
+    return str(label).casefold()
+
+
+def _letters_and_digits(label: Any) -> str:
+    """R sorts so in most locales."""
+    return re.sub(r"\W", "", _casefolded(label))
 
 
 def _by_number(labels: list[Any]) -> list[Any] | None:

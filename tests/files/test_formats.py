@@ -143,3 +143,19 @@ def test_a_file_that_is_not_what_its_ending_says(ending, tmp_path):
     (path := tmp_path / f"a{ending}").write_text("a,b\n1,2\n")
     with pytest.raises(ct.InputError, match="damaged, or is not the kind"):
         ct.read(path)
+
+
+def test_rs_rarer_columns(r, tmp_path):
+    r(
+        """d <- data.frame(f = addNA(factor(c("u", NA))), row.names = c("1001", "1007"))
+           d$z <- scale(c(1, 3), scale = FALSE)
+           d$spss <- structure(c(1, -99), na_values = -99, class = c("haven_labelled_spss", "haven_labelled", "double"))
+           d$long <- structure(c(1, 2) * 2^-1074, class = "integer64")
+           saveRDS(d, path); saveRDS(cbind(d, z = 1), paste0(path, ".rds")); 1""",
+        path=str(path := tmp_path / "a.rds"),
+    )
+    found = ct.read(path)
+    assert found.loc["1001"].tolist() == ["u", -1, 1, 1]
+    assert found.loc["1007"].isna().tolist() == [True, False, True, False]
+    with pytest.raises(ct.InputError, match="More than one column is named 'z'"):
+        ct.read(f"{path}.rds")

@@ -45,7 +45,10 @@ def dated(spelling):
         *(CLEAN.replace("\n", ending) for ending in ("\r\n", "\r", "\n\n", ",,\n", "\n,,,,\n")),
         *(CLEAN.replace(",", sep) for sep in (";", "\t", "|", " , ", ",,")),
         *(CLEAN.replace(",,", f",{mark},") for mark in ("NA", "N/A", "NaN", ".", "#N/A", " ", '""')),
-        *(title + CLEAN for title in ("sep=,\n", "My trial\n\n", "My trial,,,,\n", "Exported, by me, today\n")),
+        *(
+            title + CLEAN
+            for title in ("sep=,\n", "My trial\n\n", "My trial,,,,\n", "Exported, by me, today\n", "a,b,,,\nc,d,,,\n\n")
+        ),
         *map(dated, ("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d%b%Y", "%B %d, %Y", "%d %b %Y 12:00 AM", "%Y/%m/%d")),
         CLEAN.replace(",,", ",NA,").replace(",", "   "),
         CLEAN.replace("1064.25", '"1,064.25"').replace("ë", "e\u0308"),
@@ -77,6 +80,16 @@ def test_a_file_as_people_save_it_gives_the_clean_frame(content, read):
         ("x,y,z\na,1,2\n\nSource: me,,", "note below.*rows=1", {"rows": 1}, ["a"]),
         ("x,y\na,1\nTotal,1", "a total or a note", {"rows": 1}, ["a"]),
         ("x,y,z\na,1,2\nb,3", "Line 3 has 2 cells", {"rows": 1}, ["a"]),
+        ("x,y,z\na,1,2\nMean,1,2\nSD,0,0", "Row 3.*a total", {"rows": 1}, ["a"]),
+        (",x,y,z\n,a,1,2\n\n,,,2", "Row 4.*a total", {"rows": 1}, ["a"]),
+        ("x,y,z\na,b,1\n,Total (n=1),1", "a total", {"rows": 1}, ["a"]),
+        ("x,y,,,\na,b,,,\nc,d,lost,to,us", "row 1 or in row 3", {"header": 1, "rows": 1}, ["a"]),
+        ("My trial, final\nx,y\n1,3\n2,4", "row 1 or in row 2", {"header": 2}, [1, 2]),
+        ('x,y\n1,"\n2,"\n3,b\n4,c\n5,d', "quote on line 2", {"sep": ","}, [1, 3, 4, 5]),
+        ("x\ty\n1.250\t1\n980\t2", "decimal=", {"decimal": ","}, [1250, 980]),
+        ('x,y\n"1,2",22.5\n3,2', "lists", {"text": ["x"]}, ["1,2", "3"]),
+        ("x\nND\nND\nND\nND\n5\n6\n7", "'ND'", {"na": "ND"}, [np.nan] * 4 + [5, 6, 7]),
+        ("x\n3.4\n00\n<0.5", "'<0.5'", {"na": "<0.5"}, [3.4, 0, np.nan]),
         ("x,0,4\na,1,2", "header=1", {"header": 1}, ["a"]),
         ("x,y\nЮлия,1".encode("cp1251"), "encoding=", {"encoding": "cp1251"}, ["Юлия"]),
     ],
@@ -93,8 +106,10 @@ def test_an_ambiguity_names_the_option_that_settles_it(content, words, options, 
         ("", "empty"),
         ("a,b\n", "no rows"),
         ("a,a\n1,2", "More than one column is named 'a'"),
-        ('a,b\n1,"x\n2,y\n', "never closed"),
+        ('a,b\n1,"x\nmore\n', "never closed"),
         ("a,b\n1,2\n1,2,3", "Line 3 has 3 cells"),
+        ("a,b\n1,3,5\n2,4,5\n3,7,25", "Line 2 has 3 cells"),
+        ("a\tb\n1\t3\t\n2\t4\tnote", "Line 3 has 3 cells"),
         ("a,b\n2024-02-30,1", "no date"),
         ("a;b\n1,5;1\n2.5;1", "both decimal points and decimal commas"),
         ("1,2\n3,4", "header=0"),
@@ -111,6 +126,10 @@ def test_a_broken_file_is_refused(content, words, read):
 def test_row_names_single_columns_and_numeric_marks(read):
     for content in ('"","a","b"\n"p",1,0\n"q",2,0', '"a" "b"\n"p" 1 0\n"q" 2 0'):
         assert read(content)["a"].to_dict() == {"p": 1, "q": 2}
+    assert read('"","a","b"\n"p","x","yes"\n"q","y",NA').index.tolist() == ["p", "q"]
+    assert read('"a" "b"\n"p" "x" "yes"\n"q" "y" "no"').index.tolist() == ["p", "q"]
+    assert read("a,b\nTotal,1\nPartial,2\nTotal,3")["b"].tolist() == [1, 2, 3]
+    assert read('a,b,c\n1,"two, or\nthree",2\n2,x,3')["b"][0] == "two, or\nthree"
     assert read("name\nAnn Lee\nBo Li")["name"].tolist() == ["Ann Lee", "Bo Li"]
     assert read("a,b\n-99.0,TRUE\n1,", na=[-99]).isna().to_numpy().tolist() == [[True, False], [False, True]]
 

@@ -16,7 +16,8 @@ from ctimpute.files.tables.options import Options
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "NaN", "nan", ".", "#N/A", "<NA>", "NaT"})
 FORMULA = re.compile(r"'*\s*[-=+@]")  # what a spreadsheet would compute; an apostrophe before it keeps it text
-_CODE = re.compile(r"0[0-9]+|[0-9]{16,}")
+_CODE = re.compile(r"0[0-9]+(\.[0-9]+)?|[0-9]{16,}")
+_FRACTION = re.compile(r"[<>]?-?[0-9]+[.,][0-9]+")
 _MEASURED = re.compile(r"(?:[<>\u2264\u2265]=?|[$\u20ac\u00a3])\s*-?[0-9.,]+|-?[0-9.,]+\s*[%\u20ac]")
 
 
@@ -28,11 +29,11 @@ def cleaned(text: str) -> str:
     return text[1:] if text.startswith("'") and FORMULA.match(text) else text
 
 
-def typed_columns(columns: Mapping[str, np.ndarray], options: Options, either_mark: bool) -> pd.DataFrame:
+def typed_columns(columns: Mapping[str, np.ndarray], options: Options, sep: str | None) -> pd.DataFrame:
     """The decimal mark that some columns show settles those that could be read both ways."""
     distinct = {name: Distinct(name, cells, options) for name, cells in columns.items()}
     shown = {mark for column in distinct.values() if len(column.marks) == 1 for mark in column.marks}
-    return pd.DataFrame({name: column.typed(shown, either_mark) for name, column in distinct.items()})
+    return pd.DataFrame({name: column.typed(shown, sep) for name, column in distinct.items()})
 
 
 class Distinct:
@@ -52,14 +53,14 @@ class Distinct:
         )
         self.marks = set() if self.as_text else numbers.possible_marks(self.texts)
 
-    def typed(self, shown: set[str], either_mark: bool) -> pd.Series:
+    def typed(self, shown: set[str], sep: str | None) -> pd.Series:
         options, name = self.options, self.name
         if name in options.text:
             return self._spread(pd.Index(list(map(str, self.values))))
         if self.as_text:
             return self._dates()
-        if self.marks and not any(map(_CODE.fullmatch, self.texts)):
-            found = numbers.parsed(self.values, self._mark(shown, either_mark))
+        if self.marks and not self._holds_codes():
+            found = numbers.parsed(self.values, self._mark(shown, sep))
             marks = [number for mark in options.missing(name) for number in _as_number(mark)]
             self.codes = np.where(np.isin(self.codes, np.flatnonzero(np.isin(found, marks))), -1, self.codes)
             return self._spread(pd.Index(found))
@@ -90,26 +91,37 @@ class Distinct:
         texts, options = list(map(str, self.values)), self.options
         return self._spread(parsed_dates(self.name, texts, options.dayfirst, options.format_of(self.name)))
 
-    def _mark(self, shown: set[str], either_mark: bool) -> str:
-        doubtful = next((text for text in self.texts if "." in text or "," in text), None)
-        if (given := self.options.decimal) and given not in self.marks:
+    def _holds_codes(self) -> bool:
+        """Whether some value is such as 007. Among fractions, 05 is only a number."""
+        codes = [match for text in self.texts if (match := _CODE.fullmatch(text))]
+        if not codes or any(match[1] or len(match[0]) > 2 for match in codes):
+            return bool(codes)
+        return not any(isinstance(one, float) or _FRACTION.fullmatch(str(one)) for one in self.values)
+
+    def _mark(self, shown: set[str], sep: str | None) -> str:
+        given, name = self.options.decimal, quoted(self.name)
+        marked = [text for text in self.texts if "." in text or "," in text]
+        if self.marks == {","} and given != "," and (given or "." in shown):
             raise InputError(
-                f"Column {quoted(self.name)} has numbers that do not suit decimal={given!r}. Leave that out."
+                f"Column {name} has values such as {marked[0]!r}, in a file with decimal points. If they are numbers, "
+                f"give decimal=','; if they are lists, text=[{name}]."
             )
-        if given or len(self.marks) == 1 or doubtful is None:
-            return given or min(self.marks)
-        if "." in doubtful and "," not in shown and (shown or not either_mark):
+        if len(self.marks) == 1 or given or not marked:
+            return given if given in self.marks else min(self.marks)
+        # A writer that keeps the zero of 1.250 would not write a bare 980.
+        uneven = len(marked) < len(self.values) and any(text.endswith("0") for text in marked)
+        if "." in marked[0] and "," not in shown and (sep == "," or (not uneven and (shown or sep != ";"))):
             return "."
-        if shown == {","} and "," in doubtful:
+        if shown == {","} and "," in marked[0] and sep != ",":
             return ","
         raise InputError(
-            f"Column {quoted(self.name)} has numbers such as {doubtful!r}, whose mark may be for decimals or for "
-            "thousands. Give decimal=',' or decimal='.'."
+            f"Column {name} has numbers such as {marked[0]!r}, whose mark may be for decimals or for thousands. "
+            "Give decimal=',' or decimal='.'."
         )
 
     def _refuse_a_mixture(self) -> None:
         counts, name = np.bincount(self.codes + 1)[1:], quoted(self.name)
-        if any(map(_CODE.fullmatch, self.texts)):
+        if self._holds_codes():
             return
         for kind, test in (("numbers", numbers.is_number), ("dates", date_parts)):
             fits = np.array([bool(test(value)) for value in self.values])
@@ -119,7 +131,7 @@ class Distinct:
                 )
             others = [value for value, fit in zip(self.values, fits, strict=True) if not fit]
             measured = kind == "numbers" and all(map(_MEASURED.fullmatch, others)) and (fits.any() or len(others) > 5)
-            if 2 * counts[fits].sum() >= counts.sum() or measured or fits.sum() > 3 * len(others):
+            if 2 * counts[fits].sum() >= counts.sum() or measured or fits.sum() > 2 * len(others):
                 raise InputError(
                     f"Column {name} holds {kind}, but has other text in {counted(int(counts[~fits].sum()), 'cell')}: "
                     f"{listing((str(other)[:30] for other in others), 3)}. If that means missing, give "

@@ -35,7 +35,7 @@ def read(
     na: Sequence[Any] | Mapping[str, Sequence[Any]] = (),
     text: Sequence[str] = (),
     fold_case: bool | None = None,
-    labels: bool = True,
+    labels: bool | Mapping[str, bool] = True,
     catalog: str | os.PathLike[str] | None = None,
 ) -> pd.DataFrame:
     """Read a table: CSV or other text, Excel, Parquet, SAS, SPSS, Stata or R.
@@ -54,7 +54,7 @@ def read(
         na: More values that mean missing, for all columns or in a dict by column.
         text: Columns to keep as text.
         fold_case: Whether labels that differ only in case are one. They take the commonest spelling.
-        labels: Whether value labels become categories. If False, the codes are kept.
+        labels: Whether value labels become categories, for all columns or in a dict. If False, the codes are kept.
         catalog: The `.sas7bcat` file with the value labels of a `.sas7bdat` file.
     """
     source = existing_file(path)

@@ -36,7 +36,7 @@ class Options:
         for name in ("header", "rows"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(getattr(self, name), name, least=int(name == "rows")))
-        for name in ("dayfirst", "fold_case", "labels"):
+        for name in ("dayfirst", "fold_case"):
             if getattr(self, name) is not None:
                 flag(getattr(self, name), name)
         one_of(self.decimal, (None, ".", ","), "decimal")
@@ -50,13 +50,16 @@ class Options:
 
     def check_columns(self, names: Iterable[Hashable]) -> None:
         """Refuse an option that names no column."""
-        for argument in ("text", "na", "date_format"):
+        for argument in ("text", "na", "date_format", "labels"):
             if argument == "text" or isinstance(getattr(self, argument), Mapping):
                 known_columns(getattr(self, argument), list(names), argument)
 
     def missing(self, column: Hashable) -> list[Any]:
         """The user's marks of a missing value in a column."""
         return _listed(self.na.get(column) if isinstance(self.na, Mapping) else self.na)
+
+    def labelled(self, column: Hashable) -> bool:
+        return flag(self.labels.get(column, True) if isinstance(self.labels, Mapping) else self.labels, "labels")
 
     def format_of(self, column: Hashable) -> str | None:
         return self.date_format.get(column) if isinstance(self.date_format, Mapping) else self.date_format

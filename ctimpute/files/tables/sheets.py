@@ -12,7 +12,8 @@ from typing import Any
 import pandas as pd
 
 from ctimpute.errors import InputError, import_extra, listing, quoted, suggestion
-from ctimpute.files.tables.layout import Row, table_from
+from ctimpute.files.tables.header import Row
+from ctimpute.files.tables.layout import table_from
 from ctimpute.files.tables.options import Options, require_size
 
 _ZEROS = re.compile("00+")  # a format that shows 7 as 007
@@ -30,7 +31,7 @@ def read_xlsx(path: Path, options: Options) -> pd.DataFrame:
         warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions that hold no data
         filled = [one.title for one in book.worksheets if any(any(row) for row in one.iter_rows(values_only=True))]
         name = chosen(options.sheet, filled, "sheet")
-        return table_from(_xlsx_rows(book[name], formulas[name]), options, padded=True)
+        return table_from(_xlsx_rows(book[name], formulas[name]), options)
 
 
 def read_xls(path: Path, options: Options) -> pd.DataFrame:
@@ -43,7 +44,7 @@ def read_xls(path: Path, options: Options) -> pd.DataFrame:
             xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
         }
         rows = [[special[one.ctype](one.value) if one.ctype in special else one.value for one in row] for row in sheet]
-    return table_from((Row(i + 1, list(map(_cell, row))) for i, row in enumerate(rows)), options, padded=True)
+    return table_from((Row(i + 1, list(map(_cell, row))) for i, row in enumerate(rows)), options)
 
 
 def chosen(given: Any, names: Sequence[str], noun: str) -> str:

@@ -13,7 +13,8 @@ from pathlib import Path
 import pandas as pd
 
 from ctimpute.errors import InputError
-from ctimpute.files.tables.layout import Row, table_from
+from ctimpute.files.tables.header import Row
+from ctimpute.files.tables.layout import table_from
 from ctimpute.files.tables.numbers import is_number
 from ctimpute.files.tables.options import Options, require_size
 
@@ -39,7 +40,7 @@ def read_text(path: Path, options: Options) -> pd.DataFrame:
     sep = sep or _separator(text[: 1 << 21])
     first = text[: 1 << 23].strip().splitlines()[:1]
     require_size(columns=len(re.findall(re.escape(sep) + "+", "".join(first))))
-    return table_from(_rows(text, sep), options, padded=False, either_mark=sep == ";")
+    return table_from(_rows(text, sep, wary=not options.sep), options, sep)
 
 
 def _decoded(raw: bytes, encoding: str | None) -> str:
@@ -66,18 +67,28 @@ def _decoded(raw: bytes, encoding: str | None) -> str:
     )
 
 
-def _rows(text: str, sep: str) -> Iterator[Row]:
+def _rows(text: str, sep: str, *, wary: bool = False) -> Iterator[Row]:
     """Each row with the number of its first line. Spaces as the separator come in runs."""
-    lines = io.StringIO(text, newline=None)
+    taken: list[str] = []
+
+    def lines() -> Iterator[str]:
+        for line in io.StringIO(text, newline=None):
+            taken.append(line)
+            yield line.strip() + "\n" if sep == " " else line
+
     # Padding after a closing quote is not CSV, so a strict reader cannot be used to find an open quote.
-    reader = csv.reader(
-        (line.strip() + "\n" for line in lines) if sep == " " else lines, delimiter=sep, skipinitialspace=True
-    )
-    line, cells = 1, []
+    reader = csv.reader(lines(), delimiter=sep, skipinitialspace=True)
+    line, cells, width = 1, [], 0
     try:
         for cells in reader:
+            if wary and len(taken) > 1 and width > 1 and all(one.count(sep) >= width - 1 for one in taken):
+                raise InputError(
+                    f"A quote on line {line} joins it to lines that look like rows of their own. Remove the stray "
+                    f"quote, or if they are one cell, give sep={sep!r}."
+                )
+            taken.clear()
             yield Row(line, cells)
-            last, line = line, reader.line_num + 1
+            last, line, width = line, reader.line_num + 1, max(width, len(cells))
     except csv.Error:
         last, cells = line, ["\n"]
     if cells and cells[-1].endswith("\n") and not text.rstrip().endswith('"'):
@@ -98,5 +109,8 @@ def _agreement(text: str, sep: str) -> float:
     count = max(widths.values(), default=0)
     if sep != " ":
         return count if 3 * count >= len(rows) or sep in "\t," else 0
-    # Spaces are common inside values, so they count only if no other separator comes near, and part numbers too.
-    return (2 * count > len(rows) and any(is_number(cell) for cells in rows for cell in cells)) * count / 2.1
+    # Spaces are common inside values. So they count only if no other separator comes near, and if they part numbers,
+    # or quoted cells, or every line alike.
+    numbers = any(is_number(cell) for cells in rows for cell in cells)
+    alike = count == len(rows) and min(widths, default=0) > 2
+    return (2 * count > len(rows) and (numbers or alike or '" "' in text)) * count / 2.1

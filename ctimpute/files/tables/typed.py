@@ -1,11 +1,9 @@
 """Files whose columns have types: Parquet, SAS, SPSS, Stata and R."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ctimpute.checks import data_frame
@@ -13,6 +11,7 @@ from ctimpute.errors import InputError, import_extra, listing, quoted
 from ctimpute.files.paths import existing_file
 from ctimpute.files.tables.cells import Distinct
 from ctimpute.files.tables.options import Options, require_size
+from ctimpute.files.tables.r_files import r_frames
 from ctimpute.files.tables.sheets import chosen
 
 READSTAT = {".xpt": "xport", ".sas7bdat": "sas7bdat", ".sav": "sav", ".zsav": "sav", ".por": "por", ".dta": "dta"}
@@ -43,65 +42,9 @@ def read_labelled(path: Path, options: Options) -> pd.DataFrame:
 
 
 def read_r(path: Path, options: Options) -> pd.DataFrame:
-    frames, labels = r_frames(path)
-    frame = frames[chosen(options.sheet, list(frames), "data frame")]
-    return _tidied(frame, options, labels.get(id(frame), {}))
-
-
-def r_frames(path: Path) -> tuple[dict[str, pd.DataFrame], dict[int, dict[str, Any]]]:
-    """The data frames of an R file by name, and by each frame's id the value labels that haven gave its columns."""
-    import rdata
-
-    labels: dict[int, dict[str, Any]] = {}
-
-    def data_frame(columns: Mapping[str, Any], attributes: Mapping[str, Any]) -> pd.DataFrame:
-        plain = {str(name): one[0] if isinstance(one, tuple) else one for name, one in columns.items()}
-        frame = pd.DataFrame({name: _r_column(one) for name, one in plain.items()})
-        rows = np.asarray(attributes.get("row.names", ()))
-        if rows.dtype.kind in "UO" and not all(map(str.isdigit, rows)):
-            frame.index = rows.tolist()
-        labels[id(frame)] = {str(name): one[1] for name, one in columns.items() if isinstance(one, tuple)}
-        return frame
-
-    def times(seconds: Any, zone: str | None) -> Any:
-        values: np.ndarray = np.ma.filled(np.ma.asarray(seconds, dtype=float), np.nan)
-        spans = np.where(np.isfinite(values), np.round(values * 1e6), np.nan)
-        return pd.DatetimeIndex(spans.astype("datetime64[us]"), tz="UTC").tz_convert(zone).array
-
-    def labelled(values: Any, attributes: Mapping[str, Any]) -> Any:
-        codes = attributes.get("labels")
-        return values, {} if codes is None else dict(
-            zip(codes.values.tolist(), codes[codes.dims[0]].values.tolist(), strict=True)
-        )
-
-    classes = {
-        **rdata.conversion.DEFAULT_CLASS_MAP,
-        "data.frame": data_frame,
-        "haven_labelled": labelled,
-        "Date": lambda days, _: times(np.ma.asarray(days, dtype=float) * 86400, None),
-        "POSIXct": lambda seconds, attributes: times(seconds, str(attributes.get("tzone", [""])[0]) or "UTC"),
-    }
-    with warnings.catch_warnings(), np.errstate(invalid="ignore"):
-        # rdata remarks on text with no declared encoding, and on the tibble classes that it reads as frames.
-        warnings.simplefilter("ignore", UserWarning)
-        read = rdata.read_rds if path.suffix.lower() == ".rds" else rdata.read_rda
-        found = read(path, constructor_dict=classes)
-    found = found if isinstance(found, Mapping) else {path.stem: found}
-    return {str(name): one for name, one in found.items() if isinstance(one, pd.DataFrame)}, labels
-
-
-def _r_column(values: Any) -> Any:
-    """R's integers become floats where they have holes, so that a method may impute a fraction, as in R."""
-    if not isinstance(values, np.ndarray):
-        return values
-    missing, data = np.ma.getmaskarray(values), np.ma.getdata(values)
-    if data.dtype.kind == "b":
-        return pd.arrays.BooleanArray(data, missing) if missing.any() else data
-    if data.dtype.kind == "i" and not missing.any():
-        return data.astype(np.int64)
-    if data.dtype.kind in "if":
-        return np.where(missing | np.isnan(data), np.nan, data)
-    return pd.Series([np.nan if one is None else str(one) for one in data])
+    frames = r_frames(path)
+    frame, labels = frames[chosen(options.sheet, list(frames), "data frame")]
+    return _tidied(frame, options, labels)
 
 
 def _tidied(
@@ -117,7 +60,7 @@ def _tidied(
         elif marks:
             numbers = pd.to_numeric(pd.Series(marks), errors="coerce").dropna().tolist()
             values = values.mask(values.isin([*marks, *numbers]))
-        if options.labels and name in labels:
+        if options.labelled(name) and name in labels:
             values = _categories(values, labels[name], name in ordered)
         if isinstance(values.dtype, pd.CategoricalDtype):
             require_size(levels=len(values.cat.categories))
@@ -136,10 +79,10 @@ def _categories(values: pd.Series, labels: Mapping[Any, str], ordered: bool) -> 
         some = listing((f"{code} = {labels[code]}" for code in used), 3)
         raise InputError(
             f"Column {name} has labels for only some values: {some}. "
-            f"If those mean missing, give na={{{name}: {used[:3]}}}. To keep all codes, give labels=False."
+            f"To keep its numbers, give labels={{{name}: False}}. If those are missing, na={{{name}: {used[:3]}}}."
         )
     if len({labels[code] for code in used}) < len(used):
-        raise InputError(f"Column {name} has one label for several values. To keep the codes, give labels=False.")
+        raise InputError(f"Column {name} has one label for several values. Give labels={{{name}: False}}.")
     levels = dict.fromkeys(
         labels[code] for code in sorted(code for code in labels if isinstance(code, str) == isinstance(used[0], str))
     )

@@ -12,12 +12,16 @@ ct_mice <- function(data, m = 5, method = NULL, predictorMatrix = NULL, ignore =
   if (length(visitSequence) > 1 || any(visitSequence %in% c(names(data), names(blocks)))) {
     visitSequence <- as.list(unname(visitSequence))
   }
-  imp <- call_python("mice", list(
+  seed <- seed_or_drawn(seed)
+  options <- list(...)
+  tuning <- grepl("^(ridge|eps|maxcor|threshold|ls.meth|allow.na|remove[.].*|nnet[.].*|polr.to.loggedEvents)$", names(options))
+  if (any(tuning)) warning("ct_mice has its own safeguards, and ignores ", toString(names(options)[tuning]), call. = FALSE)
+  imp <- with_seed(seed %% .Machine$integer.max, call_python("mice", list(
     data = data, m = m, method = method, predictor_matrix = predictorMatrix, ignore = unname(ignore),
     where = if (!is.null(where)) unname(as.matrix(where)), blocks = blocks, visit_sequence = visitSequence,
     formulas = formulas, blots = blots, post = post, default_method = unname(defaultMethod), maxit = maxit,
-    progress = printFlag, seed = seed_or_drawn(seed), options = list(...)
-  ))
+    progress = printFlag, seed = seed, options = options[!tuning]
+  )))
   imp$data <- data
   for (name in names(data)[vapply(data, is.integer, NA)]) imp$imp[[name]][] <- lapply(imp$imp[[name]], whole_if_exact)
   imp$post[names(post)] <- unlist(post)

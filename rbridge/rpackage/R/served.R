@@ -43,6 +43,14 @@ overlaid <- function(defaults, given, argument) {
   replace(defaults, names(given), unlist(given))
 }
 
+# Whether code reads i other than as a matrix's column. It sees one chain at a time, and not which one.
+uses_chain <- function(code) {
+  if (!is.call(code)) return(identical(code, quote(i)))
+  parts <- as.list(code)
+  if (identical(parts[[1]], quote(`[`)) && length(parts) > 3 && identical(parts[[4]], quote(i))) parts <- parts[-4]
+  any(vapply(parts[as.character(parts) != ""], uses_chain, NA))
+}
+
 served <- list(
   safe_names = function(names) make.names(iconv(names, "UTF-8", "ASCII", "."), unique = TRUE),
   unique_names = function(names) make.unique(names),
@@ -59,16 +67,21 @@ served <- list(
   check_method = function(name) is.function(find_method(name)),
   impute_by = function(name, y, ry, x, wy, type, options, seed) {
     colnames(x) <- names(type) <- served$safe_names(as.character(colnames(x)))
+    method <- find_method(name)
+    # mice's polr sorts the levels, so mice's own methods get ones that are sorted already.
+    if (is.factor(y) && identical(environment(method), mice_namespace())) levels(y) <- sprintf("%06d", seq_along(levels(y)))
     arguments <- c(list(y = y, ry = ry, x = x, wy = wy, type = type), options)
-    drawn <- with_seed(seed, do.call(find_method(name), arguments, quote = TRUE))
-    as.numeric(if (is.factor(y)) as.character(drawn) else drawn)
+    drawn <- with_seed(seed, do.call(method, arguments, quote = TRUE))
+    if (is.factor(y)) match(as.character(drawn), levels(y)) - 1 else as.numeric(drawn)
   },
   run_post = function(code, j, values) {
     frame <- list2env(list(imp = stats::setNames(list(data.frame(values)), j), i = 1, j = j), parent = globalenv())
     frame$squeeze <- mice_namespace()$squeeze
     refuse <- function(...) stop("In ct_mice, post can use only imp[[j]][, i]. For other columns, see applies.")
     for (name in c("data", "r", "where")) makeActiveBinding(name, refuse, frame)
-    eval(str2expression(code), frame)
+    code <- str2expression(code)
+    if (any(vapply(code, uses_chain, NA))) stop("In ct_mice, post can use i only as in imp[[j]][, i].")
+    eval(code, frame)
     frame$imp[[j]][, 1]
   },
   run_mice = function(data, given) {

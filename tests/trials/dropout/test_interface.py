@@ -82,6 +82,11 @@ def test_the_plots_show_the_grid():
         (LONG.query("visit < 4 or arm == 0"), {}, "No patient of arm 1 has 'y_4'"),
         (LONG.assign(x=LONG.groupby("id")["visit"].transform("max") == 4), {}, "effect of 'x"),
         (LONG.assign(y=LONG["y"].mask(LONG["id"] == 0)), {"strategy": "LMCF"}, "no last mean"),
+        (
+            LONG.assign(visit=pd.Categorical(LONG["visit"].map({1: "Day 1", 2: "Day 2", 3: "Day 3", 4: "Close"}))),
+            {},
+            "order in time",
+        ),
         (LONG, {"reference": "placebo"}, "no arm of 'arm'"),
         (LONG, {"strategy": "jump"}, "Choose from 'MAR'"),
         (LONG, {"covariates": ["y"]}, "is the outcome"),

@@ -22,6 +22,8 @@ test_that("set.seed repeats a call", {
   }
   expect_identical(run(1), run(1))
   expect_false(identical(run(1), run(2)))
+  noisy <- function() ct_mice(nhanes, post = c(bmi = "imp[[j]][, i] <- imp[[j]][, i] + rnorm(1)"), seed = 1)$imp
+  expect_identical(noisy(), noisy())
 })
 
 test_that("mice's arguments work as mice makes them", {
@@ -44,6 +46,8 @@ test_that("a method that we lack runs in R", {
   assign("mice.impute.seven", function(y, ry, x, wy, ...) rep(7, sum(wy)), globalenv())
   on.exit(rm("mice.impute.seven", envir = globalenv()))
   expect_true(all(ct_mice(nhanes, method = c(bmi = "seven"), m = 1, maxit = 1)$imp$bmi == 7))
+  d <- transform(nhanes, hyp = factor(hyp, labels = c("8", "7")))
+  expect_true(all(ct_mice(d, method = c(hyp = "seven"), m = 1, maxit = 1)$imp$hyp == "7"))
 })
 
 test_that("names are never code, and integers take fractions", {
@@ -59,6 +63,8 @@ test_that("mistakes and events arrive as R's conditions", {
   expect_error(ct_mice(nhanes, method = "nope"), "mice.impute.nope")
   expect_error(ct_mice(nhanes, donrs = 3), "donrs")
   expect_error(ct_mice(nhanes, post = c(bmi = "imp[[j]][data$age > 1, i] <- 0")), "post can use only")
+  expect_error(ct_mice(nhanes, post = c(bmi = "imp[[j]][, i] <- imp[[j]][, i] + i")), "use i only")
+  expect_warning(ct_mice(nhanes, ridge = 0.1), "ignores ridge")
   expect_warning(imp <- ct_mice(cbind(nhanes, one = 1)), "constant")
   expect_equal(imp$loggedEvents$dep, "one")
 })
