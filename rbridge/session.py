@@ -1,5 +1,6 @@
 """The embedded R, through rpy2. It runs the R package's own source, which need not be installed."""
 
+import os
 import warnings
 from functools import cache
 from pathlib import Path
@@ -51,6 +52,7 @@ def from_object(value: Any) -> Vector | None:
 @cache
 def _interface() -> Any:
     import_extra("rpy2", "r")
+    libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         from rpy2 import rinterface
 
@@ -62,6 +64,9 @@ def _interface() -> Any:
             f"rpy2 could not start R ({error}). Install R and its package mice; on Debian: apt install r-cran-mice. "
             'With an R older than 4.5, also: pip install "rpy2==3.5.17"'
         ) from error
+    # R has loaded its libraries. Its path to them could give our workers the system's libpython, and not their own.
+    os.environ.pop("LD_LIBRARY_PATH", None)
+    os.environ.update({"LD_LIBRARY_PATH": libraries} if libraries else {})
     return rinterface
 
 

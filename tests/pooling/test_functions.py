@@ -120,12 +120,18 @@ def test_multinomial_terms_name_their_outcome():
             lambda d: smf.glm("I(died * (dose > 1)) ~ C(dose)", d, family=sm.families.Binomial()).fit(),
             "separate",
         ),
-        (lambda d: smf.phreg("time ~ I(dose == 1)", d, status=d["died"] * (d["dose"] > 1)).fit(), "converge"),
     ],
 )
 def test_doubtful_fits_warn(function, message):
     with pytest.warns(ImputationWarning, match=message):
         analyse(IMPUTED, function)
+
+
+@pytest.mark.filterwarnings("ignore", "error::ctimpute.ImputationWarning")
+def test_a_cox_model_that_diverges_does_not_pass_in_silence():
+    """Some versions of statsmodels stop at a huge estimate, and others at NaN."""
+    with pytest.raises((ImputationWarning, InputError), match=r"converge|missing or infinite"):
+        analyse(IMPUTED, lambda d: smf.phreg("time ~ I(dose == 1)", d, status=d["died"] * (d["dose"] > 1)).fit())
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -182,3 +182,8 @@ def test_speff2trials_data(run, dataset, tmp_path):
 def test_without_r_the_error_says_what_to_install(setup, words):
     code = f"import os, sys; {setup}; import rbridge; rbridge.data('nhanes', 'mice')"
     assert words in subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr.splitlines()[-1]
+
+
+def test_workers_still_start_after_r_has():
+    code = "import os, rbridge; a = os.getenv('LD_LIBRARY_PATH'); rbridge.data('nhanes', 'mice'); import rpy2.robjects"
+    subprocess.run([sys.executable, "-c", f"{code}; assert os.getenv('LD_LIBRARY_PATH') == a"], check=True)

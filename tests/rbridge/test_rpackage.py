@@ -53,7 +53,8 @@ def test_plain_reticulate(shell):
         d$flag <- c(NA, d$bmi[-1] > 25)
         d$text <- ifelse(is.na(d$hyp), NA, c("u", "v", "v"))
         imp <- ct$mice(d, m = 3, seed = 1, method = list(bmi = "norm"))
-        cat(imp$m, imp$nmis$tolist(), sum(grepl("logical NA", imp$logged_events$message$tolist())))
+        ask <- reticulate::py_eval("lambda x: [*x.nmis.tolist(), ' '.join(x.logged_events.message).count('logical')]")
+        cat(imp$m, unlist(ask(imp)))
     """
     assert (
         shell("Rscript", "-e", ";".join(code.strip().splitlines()), RETICULATE_PYTHON=sys.executable)
