@@ -42,7 +42,7 @@ pd.concat(
 # Any `mice.impute.*` function that R can find will do, your own included. Our seed repeats its draws.
 
 # %%
-imp = ct.mice(data, method={"bmi": rbridge.method("norm.boot")}, seed=1)
+imp = ct.mice(data, method={"bmi": rbridge.method("norm")}, seed=1)
 ct.plot.trace(imp, ["bmi"])
 
 # %% [markdown]
