@@ -7,7 +7,8 @@ theme:
   name: material
   font: false
   palette: {primary: white}
-  features: [navigation.sections, content.code.copy]
+  features: [navigation.sections, content.code.copy, toc.integrate]
+extra_css: [style.css]
 validation: {omitted_files: warn, unrecognized_links: warn, anchors: warn}
 markdown_extensions: [tables, pymdownx.superfences, pymdownx.highlight, {toc: {permalink: true}}]
 plugins:

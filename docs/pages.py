@@ -22,8 +22,13 @@ from mkdocs.structure.files import File, Files
 
 import ctimpute as ct
 import rbridge
+from ctimpute.diagnostics.mcar import McarTest
+from ctimpute.pooling.comparisons import Comparison
+from ctimpute.simulate.amputation import Mads
+from ctimpute.trials import Sensitivity, TippingPoint
 
 ROOT = Path(__file__).parents[1]
+RETURNED = (Comparison, Mads, McarTest, Sensitivity, TippingPoint)
 _KNIT = """
 given <- commandArgs(trailingOnly = TRUE)
 knitr::opts_knit$set(upload.fun = knitr::image_uri)
@@ -51,6 +56,8 @@ def reference() -> Iterator[str]:
         yield f"## {module.__name__}"
         members = (getattr(module, name) for name in sorted(module.__all__, key=str.lower))
         yield from (f"::: {one.__module__}.{one.__name__}" for one in members if not inspect.ismodule(one))
+    yield "## Other results"
+    yield from (f"::: {one.__module__}.{one.__name__}" for one in RETURNED)
 
 
 def tutorial(path: Path) -> str:

@@ -35,6 +35,7 @@ po.tuning()
 
 # %% [markdown]
 # In truth the first type's outcome depends on x1 and x2, the second's on x3 and x4, and the third's on x5 and x6.
+# A head finds only what matters enough in so few patients. One with an infinite penalty uses no covariate.
 
 # %%
 ct.plot.selection(po)

@@ -9,7 +9,9 @@ hosted <- function() {
       python <- readLines(recorded, encoding = "UTF-8")
       if (file.exists(python)) reticulate::use_python(python, required = TRUE)
     }
-    session$module <- tryCatch(reticulate::import("rbridge.hosted"), error = function(e) {
+    # reticulate takes any pyproject.toml in the working folder for Poetry's.
+    not_poetry <- function(w) if (grepl("Poetry", conditionMessage(w))) invokeRestart("muffleWarning")
+    session$module <- tryCatch(withCallingHandlers(reticulate::import("rbridge.hosted"), warning = not_poetry), error = function(e) {
       stop(
         "Python's ctimpute was not found. In its environment, run: python -m rbridge install\n",
         "Or set RETICULATE_PYTHON to that Python, and restart R.\n", conditionMessage(e),
