@@ -1,7 +1,11 @@
 """The cost of importing ctimpute, beside that of the libraries that it needs: `python -m benchmarks.startup`."""
 
+import compileall
 import subprocess
 import sys
+from pathlib import Path
+
+import ctimpute
 
 _TIMED = "import time; start = time.process_time(); import {}; print(time.process_time() - start)"
 
@@ -11,6 +15,8 @@ def seconds(modules: str) -> float:
 
 
 if __name__ == "__main__":
+    # pip compiles what it installs, as it did the libraries, but not a checkout.
+    compileall.compile_dir(Path(ctimpute.__file__).parent, quiet=1)
     runs = [(seconds("ctimpute"), seconds("pandas, scipy.linalg, scipy.special")) for _ in range(15)]
     ours, theirs = map(min, zip(*runs, strict=True))
     print(f"| ctimpute, s | pandas, scipy.linalg and scipy.special, s | ratio | limit |\n{'|---' * 4}|")
