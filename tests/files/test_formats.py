@@ -1,4 +1,5 @@
 import datetime as dt
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,8 @@ WRITERS = {
     "a.dta": lambda frame, path: frame.to_stata(path, write_index=False),
     "a.sav": write_labelled,
     "a.xpt": write_xpt,
+    "a.sas7bdat": """d[] <- lapply(d, function(x) if (is.factor(x)) as.character(x) else x)
+                     haven::write_sas(d, path); 1""",
     "a.rds": "saveRDS(d, path); 1",
     "a.rda": "save(d, file = path); 1",
 }
@@ -66,7 +69,7 @@ def test_every_format_gives_the_same_pooled_result(name, formula, file, dataset,
     data, path = dataset(name), tmp_path / file
     extra("xlwt" if file == "a.xls" else "csv")
     if isinstance(WRITERS[file], str):
-        request.getfixturevalue("r")(WRITERS[file], d=data, path=str(path))
+        request.getfixturevalue("r")(WRITERS[file], ["haven"] * ("sas" in file), d=data, path=str(path))
     else:
         WRITERS[file](data, path)
     ours, theirs = (
@@ -89,6 +92,24 @@ def test_value_labels(tmp_path):
     assert found["dose"].dtype == pd.CategoricalDtype(["low", "high", "top"], ordered=True)
     assert found["age"].isna().tolist() == [False, True, False]
     assert ct.read(path, labels=False)["age"].tolist() == [40, 999, 50]
+
+
+def test_a_sas_catalog_labels_a_format_of_any_width(r, tmp_path, monkeypatch):
+    r(
+        """d <- data.frame(dose = c(2, 1), wide = c(1, 2), sex = c("F", "M"), x = 1:2)
+           d[] <- Map(structure, d, format.sas = c("DOSE", "DOSE8.", "$SEX6.", "8.2"))
+           haven::write_sas(d, path); 1""",
+        packages=["haven"],
+        path=str(path := tmp_path / "a.sas7bdat"),
+    )
+    # Neither haven nor pyreadstat writes a catalog.
+    formats = {"DOSE.": {1.0: "low", 2.0: "high"}, "$SEX": {"F": "female", "M": "male"}}
+    monkeypatch.setattr("pyreadstat.read_sas7bcat", lambda _: (None, SimpleNamespace(value_labels=formats)))
+    (catalog := tmp_path / "formats.sas7bcat").write_text("stands in")
+    assert ct.read(path, catalog=catalog).iloc[0].tolist() == ["high", "low", "female", 1]
+    formats = {"OTHER.": {1.0: "low"}}
+    with pytest.raises(ct.InputError, match="No column has a format of the catalog"):
+        ct.read(path, catalog=catalog)
 
 
 def test_rs_dates_logicals_and_labels(r, tmp_path):

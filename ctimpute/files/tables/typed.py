@@ -32,8 +32,7 @@ def read_labelled(path: Path, options: Options) -> pd.DataFrame:
     frame, about = read(str(path), dates_as_pandas_datetime=True, **given)
     labels = about.variable_value_labels
     if options.catalog is not None:
-        formats = import_extra("pyreadstat", "files").read_sas7bcat(str(existing_file(options.catalog)))[1].value_labels
-        labels = {name: formats[own] for name, own in about.variable_to_label.items() if own in formats}
+        labels = _catalog_labels(existing_file(options.catalog), about.variable_to_label)
     ordered = {name for name, measure in (about.variable_measure or {}).items() if measure == "ordinal"}
     for name in frame.columns[frame.dtypes == "object"]:  # Stata's whole numbers with holes
         if pd.api.types.infer_dtype(frame[name]) in ("integer", "mixed-integer-float"):
@@ -45,6 +44,18 @@ def read_r(path: Path, options: Options) -> pd.DataFrame:
     frames = r_frames(path)
     frame, labels = frames[chosen(options.sheet, list(frames), "data frame")]
     return _tidied(frame, options, labels)
+
+
+def _catalog_labels(catalog: Path, formats: Mapping[str, str]) -> dict[str, Any]:
+    def bare(spelling: str) -> str:  # DOSE8. is the format DOSE at a width of 8: no format's name ends in a digit.
+        return spelling.upper().rstrip("0123456789.")
+
+    stored = import_extra("pyreadstat", "files").read_sas7bcat(str(catalog))[1].value_labels
+    known = {bare(name): labels for name, labels in stored.items()}
+    found = {name: known[bare(own)] for name, own in formats.items() if bare(own) in known}
+    if not found:
+        raise InputError(f"No column has a format of the catalog {quoted(catalog.name)}. Leave out catalog=.")
+    return found
 
 
 def _tidied(
