@@ -25,16 +25,26 @@ def shell(r, tmp_path):
             command, cwd=tmp_path, env=environment | more, capture_output=True, text=True, check=False
         )
         assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
+        return done.stdout + done.stderr
 
     return run
 
 
 def test_r_cmd_check_with_its_testthat_suite(shell, tmp_path):
     shell("R", "CMD", "build", PACKAGE)
-    options = {"RETICULATE_PYTHON": sys.executable, "_R_CHECK_TESTS_NLINES_": "0"}
+    # The check would fetch CRAN's index, so it gets an empty repository instead.
+    (tmp_path / "src/contrib").mkdir(parents=True)
+    (tmp_path / "src/contrib/PACKAGES").touch()
+    (profile := tmp_path / "profile.R").write_text('options(repos = c(CRAN = Sys.getenv("EMPTY_REPOSITORY")))\n')
+    options = {
+        "RETICULATE_PYTHON": sys.executable,
+        "_R_CHECK_TESTS_NLINES_": "0",
+        "R_PROFILE_USER": str(profile),
+        "EMPTY_REPOSITORY": f"file://{tmp_path}",
+    }
     log = shell("R", "CMD", "check", "--no-manual", "--run-donttest", f"ctimpute_{ct.__version__}.tar.gz", **options)
     assert "WARNING" not in log
+    assert "unable to access" not in log
     assert "FAIL 0" in (tmp_path / "ctimpute.Rcheck/tests/testthat.Rout").read_text()
 
 
@@ -56,7 +66,5 @@ def test_plain_reticulate(shell):
         ask <- reticulate::py_eval("lambda x: [*x.nmis.tolist(), ' '.join(x.logged_events.message).count('logical')]")
         cat(imp$m, unlist(ask(imp)))
     """
-    assert (
-        shell("Rscript", "-e", ";".join(code.strip().splitlines()), RETICULATE_PYTHON=sys.executable)
-        == "3 0 9 8 10 0 8 1"
-    )
+    printed = shell("Rscript", "-e", ";".join(code.strip().splitlines()), RETICULATE_PYTHON=sys.executable)
+    assert printed.startswith("3 0 9 8 10 0 8 1")
