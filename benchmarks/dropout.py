@@ -66,13 +66,13 @@ def antidepressant() -> Rows:
 
 
 def null() -> Rows:
-    """Type I error at 5% in trials of 150: 2,000 with m = 20, and the first 500 by the jackknife."""
+    """Type I error at 5% in 2,000 trials of 150, by Rubin's rules with m = 20 and by the jackknife."""
     for strategy in STRATEGIES:
         rejected: dict[str, list[bool]] = {"rubin": [], "jackknife": []}
         for seed in range(2000):
             rb = ct.reference_based(trial(150, seed), **SIMULATED, strategy=strategy, m=20, seed=seed, n_jobs=1)
-            for inference in list(rejected)[: 1 + (seed < 500)]:
-                rejected[inference].append(rb.effect(inference=inference).summary()["p_value"].iloc[0] < 0.05)
+            for inference, values in rejected.items():
+                values.append(rb.effect(inference=inference).summary()["p_value"].iloc[0] < 0.05)
         yield {"strategy": strategy} | {name: f"{np.mean(values):.1%}" for name, values in rejected.items()}
 
 
