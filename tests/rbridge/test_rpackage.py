@@ -25,7 +25,7 @@ def shell(r, tmp_path):
             command, cwd=tmp_path, env=environment | more, capture_output=True, text=True, check=False
         )
         assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout + done.stderr
+        return done
 
     return run
 
@@ -42,7 +42,8 @@ def test_r_cmd_check_with_its_testthat_suite(shell, tmp_path):
         "R_PROFILE_USER": str(profile),
         "EMPTY_REPOSITORY": f"file://{tmp_path}",
     }
-    log = shell("R", "CMD", "check", "--no-manual", "--run-donttest", f"ctimpute_{ct.__version__}.tar.gz", **options)
+    done = shell("R", "CMD", "check", "--no-manual", "--run-donttest", f"ctimpute_{ct.__version__}.tar.gz", **options)
+    log = done.stdout + done.stderr
     assert "WARNING" not in log
     assert "unable to access" not in log
     assert "FAIL 0" in (tmp_path / "ctimpute.Rcheck/tests/testthat.Rout").read_text()
@@ -66,5 +67,5 @@ def test_plain_reticulate(shell):
         ask <- reticulate::py_eval("lambda x: [*x.nmis.tolist(), ' '.join(x.logged_events.message).count('logical')]")
         cat(imp$m, unlist(ask(imp)))
     """
-    printed = shell("Rscript", "-e", ";".join(code.strip().splitlines()), RETICULATE_PYTHON=sys.executable)
-    assert printed.startswith("3 0 9 8 10 0 8 1")
+    done = shell("Rscript", "-e", ";".join(code.strip().splitlines()), RETICULATE_PYTHON=sys.executable)
+    assert done.stdout == "3 0 9 8 10 0 8 1"
