@@ -1,6 +1,8 @@
 """Checks on plain arguments, shared by every entrance."""
 
 import math
+import os
+from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any, TypeVar
@@ -8,7 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ctimpute.errors import InputError, listing, quoted, suggestion
+from ctimpute.errors import InputError, counted, listing, quoted, suggestion
+from ctimpute.frames import as_pandas
 
 Result = TypeVar("Result")
 
@@ -66,10 +69,12 @@ def recorded_seed(seed: Any) -> int:
 
 
 def data_frame(data: Any, argument: str = "data") -> pd.DataFrame:
-    """A data frame with rows, and with columns whose names differ."""
+    """A data frame with rows, and with columns whose names differ. Use what it returns: it may be a conversion."""
+    data = as_pandas(data)
     if not isinstance(data, pd.DataFrame):
         raise InputError(
-            f"{argument} must be a pandas DataFrame, not {type(data).__name__}. Convert it with pd.DataFrame()."
+            f"{argument} must be a pandas DataFrame, or a Polars or Arrow table, not {type(data).__name__}. "
+            f"{_to_make_a_frame(data, argument)}"
         )
     if data.empty:
         raise InputError(f"{argument} is empty: it has {data.shape[0]} rows and {data.shape[1]} columns.")
@@ -81,6 +86,16 @@ def data_frame(data: Any, argument: str = "data") -> pd.DataFrame:
         repeated = data.columns[data.columns.duplicated()].unique()
         raise InputError(f"{argument} has more than one column named {listing(repeated)}. Rename or drop them.")
     return data
+
+
+def _to_make_a_frame(data: Any, argument: str) -> str:
+    if isinstance(data, str | os.PathLike):
+        return f"Read a file with ct.read({argument})."
+    if isinstance(data, pd.Series):
+        return f"Convert it with {argument}.to_frame()."
+    if isinstance(data, Mapping | list | tuple) or (isinstance(data, np.ndarray) and data.ndim in (1, 2)):
+        return f"Convert it with pd.DataFrame({argument})."
+    return "Give a table with a column for each variable."
 
 
 def result_of(given: Any, kind: type[Result], source: str) -> Result:
@@ -115,17 +130,86 @@ def mapping(value: Any, argument: str) -> dict[Any, Any]:
         return {}
     if not isinstance(value, Mapping | pd.Series):
         raise InputError(f"{argument} must be a dict by name, not a {type(value).__name__}.")
+    if isinstance(value, pd.Series) and not value.index.is_unique:
+        repeated = value.index[value.index.duplicated()].unique()
+        raise InputError(f"{argument} names {listing(repeated)} more than once. Keep one entry for each.")
     return dict(value.items())
 
 
+def has_default_index(value: pd.Series | pd.DataFrame) -> bool:
+    """Whether the index is the 0, 1, 2, ... that pandas gives to what has no labels."""
+    return value.index.equals(pd.RangeIndex(len(value)))
+
+
+def label_positions(given: Iterable[Hashable], labels: Iterable[Hashable], argument: str, noun: str) -> list[int]:
+    """Where each given label is among `labels`, which are each a `noun`. Unknown and repeated ones are errors.
+
+    A label may be spelt as text, such as "4" for 4.0, because names in R and in JSON are text.
+    """
+    given, labels = list(given), list(labels)
+    known: dict[Hashable, int] = {_spelt(label): k for k, label in enumerate(labels)}
+    known |= {label: k for k, label in enumerate(labels)}
+    found = []
+    for label in given:
+        if (position := known.get(label, known.get(_spelt(label)))) is None:
+            article = "an" if noun[0] in "aeiou" else "a"
+            raise InputError(
+                f"{argument} names {quoted(label)}, which is not {article} {noun}. {suggestion(label, labels)}"
+            )
+        found.append(position)
+    if repeated := [labels[k] for k, n in Counter(found).items() if n > 1]:
+        raise InputError(f"{argument} names {listing(repeated)} more than once. Keep one entry for each {noun}.")
+    return found
+
+
+def _spelt(label: Hashable) -> str:
+    return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
+
+
+def label_order(given: Iterable[Hashable], labels: Iterable[Hashable], argument: str, noun: str) -> list[int]:
+    """The positions in `given` that put it in the order of `labels`. It must name each of them once."""
+    labels = list(labels)
+    found = {position: k for k, position in enumerate(label_positions(given, labels, argument, noun))}
+    if absent := [label for position, label in enumerate(labels) if position not in found]:
+        raise InputError(f"{argument} has nothing for {listing(absent)}. Give an entry for every {noun}.")
+    return [found[position] for position in range(len(labels))]
+
+
+def by_label(value: Any, labels: Iterable[Hashable], argument: str, noun: str) -> Any:
+    """A dict as a list, a Series, or a frame's rows, in the order of `labels`. All else comes back as it is.
+
+    So does a Series or frame with the default index, unless 0, 1, 2, ... are the labels: it is read by position.
+    """
+    labels = list(labels)
+    if isinstance(value, Mapping):
+        values = list(value.values())
+        return [values[k] for k in label_order(value, labels, argument, noun)]
+    if not isinstance(value, pd.Series | pd.DataFrame):
+        return value
+    if has_default_index(value) and set(value.index) != set(labels):
+        return value
+    return value.iloc[label_order(value.index, labels, argument, noun)]
+
+
+def by_row(value: Any, index: pd.Index, argument: str) -> Any:
+    """A Series or a frame in the order of the data's rows, whose labels it must carry. All else comes back as it is."""
+    if not isinstance(value, pd.Series | pd.DataFrame) or value.index.equals(index):
+        return value
+    if not (index.is_unique and value.index.is_unique):
+        fault = "and repeated labels cannot be matched"
+    elif absent := int(((order := value.index.get_indexer(index)) < 0).sum()):
+        fault = f"with nothing for {absent:,} of the {counted(len(index), 'row')}"
+    elif len(value) > len(index):
+        fault = f"with {counted(len(value) - len(index), 'row')} that the data do not have"
+    else:
+        return value.iloc[order]
+    by_position = f", or pass {argument}.to_numpy() to match rows by position" if len(value) == len(index) else ""
+    raise InputError(f"{argument} has another index than the data, {fault}. Give it the data's index{by_position}.")
+
+
 def row_mask(value: Any, index: pd.Index, argument: str) -> np.ndarray:
-    """One True or False for each row. A Series must carry the data's index, so that no row is mistaken."""
-    if isinstance(value, pd.Series) and len(value) == len(index) and not value.index.equals(index):
-        raise InputError(
-            f"{argument} has another index than the data. Reindex it, or pass {argument}.to_numpy() "
-            "to match rows by position."
-        )
-    mask = np.asarray(value)
+    """One True or False for each row. A Series is matched by its index."""
+    mask = np.asarray(by_row(value, index, argument))
     if mask.shape != (len(index),):
         raise InputError(
             f"{argument} needs one True or False for each of the {len(index)} rows, but its shape is {mask.shape}."

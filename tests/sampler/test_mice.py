@@ -195,7 +195,7 @@ def wrong_matrix(value):
         ({"predictor_matrix": wrong_matrix(1).iloc[1:]}, "no row for 'number'"),
         ({"predictor_matrix": wrong_matrix(1).iloc[:, 1:]}, "no column for 'number'"),
         ({"where": np.ones((3, 3))}, "shape"),
-        ({"where": mixed().isna().iloc[::-1]}, "another index"),
+        ({"where": mixed().isna().rename(index=lambda row: f"other {row}")}, "another index"),
         ({"ignore": [True]}, "each of the 150 rows"),
         ({"ignore": np.ones(150, bool)}, "every row"),
         ({"visit_sequence": "upward"}, "'monotone'"),

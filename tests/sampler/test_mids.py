@@ -107,7 +107,7 @@ def test_filter(imp):
     assert part.complete(2).equals(imp.complete(2)[keep])
     assert same(part, imp.filter(lambda d: d["complete"] > 0))
     assert part.resume(1).complete(1).notna().all(axis=None)
-    for rows, message in ((keep & False, "nothing would be left"), (keep[::-1], "another index"), ([1, 2], "each of")):
+    for rows, message in ((keep & False, "nothing would be left"), (keep[1:], "another index"), ([1, 2], "each of")):
         with pytest.raises(ct.InputError, match=message):
             imp.filter(rows)
 
