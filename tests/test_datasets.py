@@ -1,8 +1,10 @@
 import hashlib
+import sys
 import threading
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
+import pandas as pd
 import pytest
 
 import ctimpute as ct
@@ -11,6 +13,7 @@ from ctimpute import datasets
 CONTENT = b"pidnum days\n1 10\n2 NA\n"
 SHAPES = {"actg175": (2139, 27), "nhanes": (25, 4), "nhanes2": (25, 4), "boys": (748, 9), "brandsma": (4106, 14)}
 SHAPES |= {"antidepressant": (608, 11)} | {f"ihdp_{i}": (747, 30) for i in range(1, 11)}
+SHAPES |= {"toenail": (1908, 5), "cdisc_adsl": (254, 48), "cdisc_adtte": (254, 26), "cdisc_adqsadas": (12463, 40)}
 
 
 @pytest.mark.parametrize("name", datasets.names())
@@ -24,6 +27,20 @@ def test_levels_and_holes_survive(dataset):
     assert list(boys["reg"].cat.categories) == ["north", "east", "west", "south", "city"]
     assert boys.isna().sum().sum() == 1622
     assert dataset("actg175")["cd496"].isna().sum() == 797
+
+
+@pytest.mark.parametrize("name", ["cdisc_adsl", "cdisc_adtte"])
+def test_the_cdisc_pilot_is_as_read_gives_it_and_needs_no_extra(name, dataset, extra, monkeypatch):
+    extra("pyreadstat")
+    dataset(name)
+    expected = ct.read(datasets._fetch(datasets._SOURCES[name]))
+    monkeypatch.setitem(sys.modules, "pyreadstat", None)
+    pd.testing.assert_frame_equal(dataset(name), expected, check_exact=True)
+
+
+def test_the_cdisc_pilots_blanks_are_missing(dataset):
+    assert dataset("cdisc_adsl")[["DTHFL", "DISCONFL"]].count().tolist() == [3, 144]
+    assert dataset("cdisc_adqsadas")["DTYPE"].value_counts().to_dict() == {"LOCF": 241}
 
 
 @pytest.fixture
@@ -48,6 +65,14 @@ def test_a_download_is_cached(served):
     served.unlink()
     assert first.equals(datasets.load("ACTG175"))
     assert first["days"].isna().tolist() == [False, True]
+
+
+def test_a_file_in_a_subfolder_of_the_cache_has_none_on_the_server(served, monkeypatch, tmp_path):
+    source = datasets._SOURCES["actg175"]._replace(file="cdisc/ACTG175.txt")
+    monkeypatch.setitem(datasets._SOURCES, "actg175", source)
+    monkeypatch.setitem(datasets._SHA256, source.file, datasets._SHA256["ACTG175.txt"])
+    assert len(datasets.load("actg175")) == 2
+    assert (tmp_path / "cache" / source.file).read_bytes() == CONTENT
 
 
 def test_a_wrong_download_is_not_kept(served, tmp_path):

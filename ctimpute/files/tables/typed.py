@@ -37,7 +37,7 @@ def read_labelled(path: Path, options: Options) -> pd.DataFrame:
     for name in frame.columns[frame.dtypes == "object"]:  # Stata's whole numbers with holes
         if pd.api.types.infer_dtype(frame[name]) in ("integer", "mixed-integer-float"):
             frame[name] = frame[name].astype(float)
-    return _whole(_tidied(frame, options, labels, ordered))
+    return with_integers(_tidied(frame, options, labels, ordered))
 
 
 def read_r(path: Path, options: Options) -> pd.DataFrame:
@@ -100,7 +100,7 @@ def _categories(values: pd.Series, labels: Mapping[Any, str], ordered: bool) -> 
     return values.map(labels).astype(pd.CategoricalDtype(list(levels), ordered))
 
 
-def _whole(frame: pd.DataFrame) -> pd.DataFrame:
+def with_integers(frame: pd.DataFrame) -> pd.DataFrame:
     """SAS and SPSS have no integers. A complete column of whole numbers becomes one, as it does from text."""
     floats = frame.select_dtypes(float).items()
     return frame.astype({name: "int64" for name, one in floats if ((one % 1 == 0) & (one.abs() < 2**53)).all()})
