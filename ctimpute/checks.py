@@ -21,11 +21,13 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def whole_number(value: Any, argument: str, *, least: int = 1) -> int:
+def whole_number(value: Any, argument: str, *, least: int = 1, most: float = math.inf) -> int:
     """An integer. Whole floats pass too, because that is how R types a number."""
     whole = is_number(value) and (isinstance(value, Integral) or float(value).is_integer())
     if not whole or value < least:
         raise InputError(f"{argument} must be a whole number of at least {least}, not {quoted(value)}.")
+    if value > most:
+        raise InputError(f"{argument} is {int(value):,}, and the most here is {int(most):,}. Ask for fewer.")
     return int(value)
 
 
@@ -162,6 +164,12 @@ def label_positions(given: Iterable[Hashable], labels: Iterable[Hashable], argum
     return found
 
 
+def all_among(given: Iterable[Hashable], labels: Iterable[Hashable]) -> bool:
+    """Whether `label_positions` knows every given label."""
+    known = {form for label in labels for form in (label, _spelt(label))}
+    return all(label in known or _spelt(label) in known for label in given)
+
+
 def _spelt(label: Hashable) -> str:
     return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
 
@@ -203,7 +211,8 @@ def by_row(value: Any, index: pd.Index, argument: str) -> Any:
         fault = f"with {counted(len(value) - len(index), 'row')} that the data do not have"
     else:
         return value.iloc[order]
-    by_position = f", or pass {argument}.to_numpy() to match rows by position" if len(value) == len(index) else ""
+    way = f"pass {argument}.to_numpy()" if isinstance(value, pd.Series) else "use set_axis()"
+    by_position = f", or {way} to match rows by position" if len(value) == len(index) else ""
     raise InputError(f"{argument} has another index than the data, {fault}. Give it the data's index{by_position}.")
 
 

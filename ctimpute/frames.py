@@ -24,6 +24,14 @@ def as_pandas(data: Any) -> Any:
     return converted if isinstance(converted, pd.DataFrame) or library not in ("polars", "pyarrow") else data
 
 
+def labelled_square(matrix: Any) -> Any:
+    """A square frame whose rows have no labels, as in Polars, with those of its columns. All else stays as it is."""
+    matrix = as_pandas(matrix)
+    if not isinstance(matrix, pd.DataFrame) or not matrix.index.equals(pd.RangeIndex(matrix.shape[1])):
+        return matrix
+    return matrix if set(matrix.columns) == set(matrix.index) else matrix.set_axis(matrix.columns)
+
+
 def _from_polars(data: Any) -> pd.DataFrame:
     import_extra("pyarrow", "files")
     frame = _from_arrow(data.to_arrow())

@@ -7,7 +7,8 @@ from itertools import combinations, product
 
 import numpy as np
 
-from ctimpute.columns.coding import Column, encode_values
+from ctimpute.columns.coding import Categories, Column, encode_values
+from ctimpute.columns.terms import distinct
 from ctimpute.errors import InputError, listing, quoted
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.regression import screen
@@ -67,7 +68,7 @@ class Reference(Method):
         self._require_outcomes(y, fitted, [target.name for target in step.targets])
         kept = independent(covariates, np.eye(len(self.arms))[fitted.arm])
         x = self.design(covariates[None][:, :, kept], fitted)
-        _require_slopes(x, y, step, kept)
+        self._require_slopes(x, y, step, rows, kept)
         centre, scale = np.nanmean(y), np.nanstd(y)  # one for all visits, since LMCF moves means between them
         if (estimate := reml(pattern_sums(x[0], (y - centre) / scale, fitted.group))) is None:
             raise InputError(
@@ -90,7 +91,7 @@ class Reference(Method):
         covariates = visit.design.matrix.take(step.predictors[kept], axis=2)
         fitted, patients = prepared["patients"].take(prepared["rows"]), prepared["patients"].take(step.rows)
         x = self.design(covariates.compress(prepared["rows"], axis=1), fitted)
-        _require_slopes(x, prepared["y"], step, kept)
+        self._require_slopes(x, prepared["y"], step, prepared["rows"], kept)
         start = np.array([memory.get("covariances", prior) for memory in visit.memories])
         rounds = prepared["rounds"] if visit.closing else _ROUNDS_A_SWEEP
         fit = draw_parameters(x, (prepared["y"] - centre) / scale, fitted.group, prior, start, rounds, visit.rngs)
@@ -105,6 +106,28 @@ class Reference(Method):
             (y - centre) / scale, covariates.take(step.rows, axis=1), patients, fit, noise
         )
 
+    def _require_slopes(self, x: Floats, y: Floats, step: Step, rows: Bools, kept: Bools) -> None:
+        """Refuse a covariate that the patients at some visit say nothing about. `x` and `y` are of the `rows`."""
+        arms = len(self.arms)
+        for target, seen in zip(step.targets, ~np.isnan(y.T), strict=True):
+            own = x.compress(seen, axis=1)
+            if (least := np.linalg.eigvalsh(own.mT @ own)[:, 0]).min() >= 1e-8 and seen.sum() > x.shape[2]:
+                continue
+            # The first level has no column of its own, so the design alone would blame another for its absence.
+            roles = (self.treatment, self.strategy, self.onset)
+            covariates = {name: codes[rows] for name, codes in step.layout.codes.items() if name not in roles}
+            if absent := rare_levels(step.layout.columns, covariates, seen):
+                raise InputError(
+                    f"None of the {seen.sum()} patients with {quoted(target.name)} has {levels_in_words(absent)}, so "
+                    "the effect of such a level at that visit is unknown. Merge it with another, or drop the covariate."
+                )
+            worst = own[least.argmin()]
+            lost = np.array(step.labels)[kept][~independent(worst[:, arms:], worst[:, :arms])]
+            raise InputError(
+                f"The {seen.sum()} patients with {quoted(target.name)} are too few, or too alike, to estimate the "
+                f"effect of {listing(lost) or 'the covariates'} at that visit. Merge rare levels, or drop a covariate."
+            )
+
     def _require_outcomes(self, y: Floats, patients: Patients, names: Sequence[Hashable]) -> None:
         seen = ~np.isnan(y)
         for (k, arm), (j, name) in product(enumerate(self.arms), enumerate(names)):
@@ -114,10 +137,10 @@ class Reference(Method):
                     "Drop that visit, or that arm."
                 )
         for g in np.unique(patients.group):
-            own, place = seen[patients.group == g], f" in arm {quoted(self.arms[g])}" * self.by_arm
+            own, place = seen[patients.group == g], f" in arm {quoted(self.arms[g])}" if self.by_arm else ""
             for j, name in enumerate(names):
                 if np.ptp(y[patients.group == g, j][own[:, j]]) == 0:
-                    raise InputError(f"{quoted(name)} never varies{place}. If it is the baseline, drop its rows.")
+                    raise InputError(f"{quoted(name)} never varies{place}. Drop that visit.")
             for i, j in combinations(range(len(names)), 2):
                 if np.count_nonzero(own[:, i] & own[:, j]) < 2:
                     raise InputError(
@@ -133,15 +156,17 @@ def independent(covariates: Floats, arms: Floats) -> Bools:
     return screen(residuals.T @ residuals, 10**9)[0] if covariates.size else np.zeros(0, dtype=bool)
 
 
-def _require_slopes(x: Floats, y: Floats, step: Step, kept: Bools) -> None:
-    """Refuse a covariate that the patients at some visit say nothing about."""
-    arms = x.shape[2] - kept.sum()
-    for target, seen in zip(step.targets, ~np.isnan(y.T), strict=True):
-        own = x.compress(seen, axis=1)
-        if (least := np.linalg.eigvalsh(own.mT @ own)[:, 0]).min() < 1e-8 or seen.sum() <= x.shape[2]:
-            worst = own[least.argmin()]
-            lost = np.array(step.labels)[kept][~independent(worst[:, arms:], worst[:, :arms])]
-            raise InputError(
-                f"The {seen.sum()} patients with {quoted(target.name)} are too few, or too alike, to estimate the "
-                f"effect of {listing(lost) or 'the covariates'} at that visit. Merge rare levels, or drop a covariate."
-            )
+def rare_levels(
+    columns: Mapping[Hashable, Column], codes: Mapping[Hashable, Floats], rows: Bools, count: int = 0
+) -> dict[Hashable, list[Hashable]]:
+    """For each categorical column in `codes`, the levels that occur, but in exactly `count` of the `rows`."""
+    found = {}
+    for name, values in codes.items():
+        if isinstance(column := columns[name], Categories):
+            rare = [int(code) for code in distinct(values) if np.count_nonzero(values[rows] == code) == count]
+            found[name] = column.levels[rare].tolist()
+    return {name: levels for name, levels in found.items() if levels}
+
+
+def levels_in_words(levels: Mapping[Hashable, Sequence[Hashable]]) -> str:
+    return " or ".join(f"{quoted(name)} {listing(own)}" for name, own in levels.items())

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,11 @@ class Grid:
         table = np.full((len(self.patients), len(self.times)), np.nan)
         table[self.patient, self.visit] = codes
         return table
+
+    def from_time(self, first: int) -> "Grid":
+        """All the patients, and the rows from the time at position `first` on."""
+        later = self.visit >= first
+        return replace(self, times=self.times[first:], patient=self.patient[later], visit=self.visit[later] - first)
 
     def per_patient(self, codes: Floats, name: Hashable) -> Floats:
         """The value of a column that does not change over time. It need be filled in only one of a patient's rows."""
@@ -99,16 +104,19 @@ def _in_dtype(levels: Any, values: pd.Series) -> pd.Index:
 def _in_order(times: pd.Series) -> Any:
     """The times that occur: in declared order, by value, or by the number in labels such as "Week 2".
 
-    Alphabetical order, which puts "Week 10" before "Week 2", counts as declared only in an ordered categorical.
+    Alphabetical order, which puts "Week 10" before "Week 2", counts as declared only in an ordered categorical. So
+    does the order in which the rows first show the labels, if their numbers say otherwise and are no countdown.
     """
     levels = sorted_levels(times)
     categorical = isinstance(times.dtype, pd.CategoricalDtype)
     if not any(isinstance(level, str) for level in levels):
         return levels
     alphabetical = any(list(levels) == sorted(levels, key=key) for key in (str, _casefolded, _letters_and_digits))
-    if categorical and (times.cat.ordered or not alphabetical):
+    numbered = _by_number(list(levels))
+    as_met = numbered is not None and numbered[::-1] != list(levels) == list(times.unique())
+    if categorical and (times.cat.ordered or not (alphabetical or as_met)):
         return levels
-    if (numbered := _by_number(list(levels))) is not None:
+    if numbered is not None:
         return numbered
     if len(levels) == 1:
         return levels

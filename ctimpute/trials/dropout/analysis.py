@@ -14,7 +14,7 @@ from ctimpute.kernels.repeated.model import pattern_sums
 from ctimpute.kernels.repeated.reml import Estimate, reml
 from ctimpute.kernels.repeated.strategies import Patients, completed
 from ctimpute.kernels.scaling import standardised
-from ctimpute.methods.reference import Reference, independent
+from ctimpute.methods.reference import Reference, independent, levels_in_words, rare_levels
 from ctimpute.pooling import Mipo
 from ctimpute.pooling.rules import combine
 
@@ -82,7 +82,7 @@ class Ancova:
         replicates = np.array([self._leave_each_out(self._design(i)) for i in range(count)])
         spread, n = replicates[:, 1:] - replicates[:, 1:].mean(axis=1, keepdims=True), replicates.shape[1] - 1
         covariances = np.einsum("mnia,mnjb->mabij", spread, spread) * (n - 1) / n
-        pooled = f" It is pooled over {count} imputations of the incomplete covariates." * self._incomplete
+        pooled = f" It is pooled over {count} imputations of the incomplete covariates." if self._incomplete else ""
         note = f"The outcomes are conditional means, and the standard errors come from the jackknife.{pooled}"
         return Fits(self._terms, replicates[:, 0], covariances, np.inf, (note,))
 
@@ -106,9 +106,11 @@ class Ancova:
         for name, seen in zip(self.visits, ~np.isnan(y.T), strict=True):
             basis, values, _ = np.linalg.svd(x[seen], full_matrices=False)
             if (basis**2).sum(axis=1).max() > 1 - 1e-8 or values[-1] < 1e-6:
+                codes = {one: self.imputed.codes(one, [0])[0] for one in (self.block.treatment, *self.covariates)}
+                lone = levels_in_words(rare_levels(self.imputed.columns, codes, seen, 1))
                 raise InputError(
-                    f"The jackknife cannot leave out each patient: at {quoted(name)}, an arm or a covariate's level "
-                    "has only one. Merge rare levels, or use inference='rubin'."
+                    f"The jackknife cannot leave out each patient: at {quoted(name)}, only one has "
+                    f"{lone or 'some value of a covariate'}. Merge rare levels, or use inference='rubin'."
                 )
         sums = pattern_sums(x, y, self.patients.group)
         whole = reml(sums)

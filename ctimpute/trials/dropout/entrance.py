@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.checks import known_column, one_of
-from ctimpute.columns.coding import Categories, Times
-from ctimpute.columns.table import code_table
+from ctimpute.columns.table import Table, code_table
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.kernels.repeated.strategies import STRATEGIES
-from ctimpute.methods.reference import Reference
+from ctimpute.methods.reference import Reference, rare_levels
 from ctimpute.sampler.arguments import checked_frame
+from ctimpute.sampler.events import planned
 from ctimpute.trials.block import free_name, impute_block
-from ctimpute.trials.dropout.events import patient_events
+from ctimpute.trials.dropout.events import DEFAULT_STRATEGY, patient_events
+from ctimpute.trials.dropout.outcomes import count_baselines, doubts, require_numbers
 from ctimpute.trials.dropout.result import ReferenceBased
 from ctimpute.trials.longitudinal import Grid, read_long
 from ctimpute.trials.trial import check_arms, check_covariates, require_modellable
@@ -31,7 +32,7 @@ def reference_based(
     treatment: Hashable,
     reference: Hashable,
     covariates: Sequence[Hashable],
-    strategy: str = "JR",
+    strategy: str = DEFAULT_STRATEGY,
     events: pd.DataFrame | None = None,
     covariance: str = "shared",
     m: int = 100,
@@ -44,7 +45,8 @@ def reference_based(
     """Impute a continuous outcome after dropout, by reference to a control arm; Carpenter, Roger and Kenward.
 
     Args:
-        long: One row for each patient and visit after baseline. A missed visit may have no row.
+        long: One row for each patient and visit. A missed visit may have no row. Baseline rows, where the outcome is
+            empty, constant or equal to a covariate, only list the patients.
         id, visit, outcome, treatment: Their columns.
         reference: The arm that the others refer to.
         covariates: Baseline columns, which may be incomplete. Each has its own slope at every visit.
@@ -63,28 +65,38 @@ def reference_based(
         raise InputError(f"outcome, treatment, id and visit must be four columns, not {listing(roles.values())}.")
     covariates = check_covariates(covariates, long.columns, roles)
     by_arm = one_of(covariance, ("shared", "by_arm"), "covariance") == "by_arm"
-    if len(grid.times) > _MOST_VISITS:
+    rows = code_table(long[[*covariates, treatment, outcome]], np.ones(len(long), dtype=bool), [treatment])
+    require_numbers(rows, outcome)
+    visits = grid.from_time(count_baselines(rows, grid, outcome, covariates))
+    if len(visits.times) > _MOST_VISITS:
         raise InputError(
-            f"{quoted(visit)} has {len(grid.times)} values, and the most is {_MOST_VISITS}. Give the scheduled visit."
+            f"{quoted(visit)} has {len(visits.times)} values, and the most is {_MOST_VISITS}. Give the scheduled visit."
         )
-    wide, names = _wide(long, grid, outcome, treatment, covariates)
+    wide, names = _wide(rows, grid, visits.times, outcome, treatment, covariates)
     arms = check_arms(wide[treatment], None)
     if not isinstance(reference, Hashable) or reference is pd.NA or reference not in arms:
         raise InputError(f"reference is {quoted(reference)}, which is no arm of {quoted(treatment)}: {listing(arms)}.")
     arms = tuple(sorted(arms, key=lambda arm: arm != reference))
 
-    codes, onsets = patient_events(events, strategy, grid, wide[names].notna().to_numpy())
+    y, modelled = wide[names].to_numpy(), (*roles.values(), *covariates)
+    logged = [one for one in logged if one.column in modelled]
+    codes, onsets, common = patient_events(events, strategy, visits, ~np.isnan(y), modelled, logged)
     block = Reference(treatment, arms, free_name("strategy", wide), free_name("first_affected", wide), by_arm)
     wide[block.strategy] = pd.Categorical.from_codes(codes, STRATEGIES)
-    wide[block.onset] = pd.Categorical.from_codes(onsets, pd.Index(grid.times.tolist()), ordered=True)
+    wide[block.onset] = pd.Categorical.from_codes(onsets, pd.Index(visits.times.tolist()), ordered=True)
     table = code_table(wide, np.ones(len(wide), dtype=bool), categorical=[treatment])
-    block.patients(table.columns, table.codes, len(names))
+    patients = block.patients(table.columns, table.codes, len(names))
     require_modellable(table, covariates)
+    logged += doubts(long, outcome, y, patients, common)
+    fitted = np.isnan(patients.to_fit(y)).sum(axis=1) < len(names)
+    for name, levels in rare_levels(table.columns, {name: table.codes[name] for name in covariates}, fitted).items():
+        message = f"has no outcome to fit in {listing(levels)}, whose patients are imputed as if of another level"
+        logged.append(planned(name, message, "reference_based"))
     imputations = impute_block(
         table,
         ("visits", names),
         block,
-        [one for one in logged if one.column in (*roles.values(), *covariates)],
+        logged,
         treatment=treatment,
         covariates=covariates,
         m=m,
@@ -98,12 +110,10 @@ def reference_based(
 
 
 def _wide(
-    long: pd.DataFrame, grid: Grid, outcome: Hashable, treatment: Hashable, covariates: list[Hashable]
+    table: Table, grid: Grid, visits: pd.Index, outcome: Hashable, treatment: Hashable, covariates: list[Hashable]
 ) -> tuple[pd.DataFrame, list[str]]:
-    """One row a patient, and the names of the visits' columns."""
-    table = code_table(long[[*covariates, treatment, outcome]], np.ones(len(long), dtype=bool), [treatment])
-    if isinstance(table.columns[outcome], Categories | Times):
-        raise InputError(f"The outcome {quoted(outcome)} holds {long[outcome].dtype}, but must be a number.")
+    """One row a patient, and the names of the columns of `visits`, which are the grid's last times."""
+    long = table.data
     arms = grid.wide(table.codes[treatment])
     low, high = np.fmin.reduce(arms, axis=1), np.fmax.reduce(arms, axis=1)
     for faulty, fault in ((low < high, "two arms"), (np.isnan(low), "no arm")):
@@ -118,7 +128,7 @@ def _wide(
         filled = np.where(np.isnan(grid.wide(table.codes[name])), np.nan, rows)
         source = np.fmin.reduce(np.where(np.isnan(filled).all(axis=1, keepdims=True), rows, filled), axis=1)
         wide[name] = long[name].iloc[source.astype(np.intp)].set_axis(wide.index)
-    names = [f"{outcome}_{int(t) if isinstance(t, float) and t.is_integer() else t}" for t in grid.times]
+    names = [f"{outcome}_{int(t) if isinstance(t, float) and t.is_integer() else t}" for t in visits]
     if clash := [name for name in names if name in wide.columns or names.count(name) > 1]:
         raise InputError(f"{quoted(clash[0])} is the name that a visit's outcome needs, and is taken. Rename it.")
-    return wide.assign(**dict(zip(names, grid.wide(table.codes[outcome]).T, strict=True))), names
+    return wide.assign(**dict(zip(names, grid.wide(table.codes[outcome]).T[-len(visits) :], strict=True))), names

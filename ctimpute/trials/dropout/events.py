@@ -1,5 +1,6 @@
 """Each patient's first affected visit, and the strategy from there on."""
 
+from collections.abc import Collection, Hashable
 from typing import Any
 
 import numpy as np
@@ -7,20 +8,29 @@ import pandas as pd
 
 from ctimpute.checks import one_of
 from ctimpute.errors import InputError, listing, quoted
+from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Bools, Ints
 from ctimpute.kernels.repeated.strategies import STRATEGIES
+from ctimpute.sampler.events import Event, planned
 from ctimpute.trials.longitudinal import Grid, positions
 
+DEFAULT_STRATEGY = "JR"
 _SPELLINGS = {"J2R": "JR"}
 
 
-def patient_events(events: Any, strategy: Any, grid: Grid, observed: Bools) -> tuple[Ints, Ints]:
-    """Positions among the strategies and among the visits. A patient with no event is MAR, at visit -1."""
-    default = _strategy_code(strategy, "strategy")
+def patient_events(
+    events: Any, strategy: Any, grid: Grid, observed: Bools, modelled: Collection[Hashable], logged: list[Event]
+) -> tuple[Ints, Ints, str | None]:
+    """Positions among the strategies and among the visits, and the one strategy, unless `events` has its own.
+
+    A patient with no event is MAR, at visit -1. `logged` gains what was given and not used, apart from copies of the
+    `modelled` columns.
+    """
+    default, events = _strategy_code(strategy, "strategy"), as_pandas(events)
     dropout = np.max(observed * np.arange(1, observed.shape[1] + 1), axis=1)
     onsets = np.where(dropout < observed.shape[1], dropout, -1)
     if events is None:
-        return np.where(onsets >= 0, default, 0), onsets
+        return np.where(onsets >= 0, default, 0), onsets, STRATEGIES[default]
     codes = np.zeros(len(onsets), dtype=np.intp)
     if not isinstance(events, pd.DataFrame) or not events.columns.is_unique or {grid.id, grid.time} - set(events):
         raise InputError(
@@ -37,11 +47,38 @@ def patient_events(events: Any, strategy: Any, grid: Grid, observed: Bools) -> t
     ):
         if faulty.any():
             raise InputError(f"events has {fault}: {listing(events[name][faulty].unique(), 4)}. {remedy}.")
-    given = events.get("strategy", [strategy] * len(events))
-    codes[patient], onsets[patient] = [_strategy_code(one, "The strategy in events") for one in given], visit
-    return codes, onsets
+    unused = [name for name in events if name not in (grid.id, grid.time, "strategy", *modelled)]
+    own, onsets[patient] = "strategy" in events, visit
+    if own:
+        codes[patient] = [_strategy_code(one, "The strategy in events") for one in events["strategy"]]
+    else:
+        codes[patient] = default
+        _refuse_other_strategies(events[unused], STRATEGIES[default])
+    if unused:
+        used = "'strategy' column" if own else f"strategy {STRATEGIES[default]}"
+        message = f"has {listing(unused)}, not used: every row is an event under the {used}; drop such columns"
+        logged.append(planned("events", message, "reference_based"))
+    if own and STRATEGIES[default] != DEFAULT_STRATEGY and default not in codes[onsets >= 0]:
+        message = f"is {STRATEGIES[default]}, which no patient gets: the 'strategy' column of events replaces it"
+        logged.append(planned("strategy", message, "reference_based"))
+    return codes, onsets, None if own else STRATEGIES[default]
+
+
+def _refuse_other_strategies(unused: pd.DataFrame, strategy: str) -> None:
+    """Refuse a column that names strategies which the patients would not get."""
+    for name, values in unused.items():
+        spelt = set(map(_spelt, values.dropna()))
+        if spelt != {strategy} and spelt & set(STRATEGIES):
+            raise InputError(
+                f"events has strategies in its column {quoted(name)}, but every patient would get {strategy}. "
+                "Name it 'strategy', or drop it."
+            )
+
+
+def _spelt(given: Any) -> str:
+    spelt = given.strip().upper() if isinstance(given, str) else repr(given)
+    return _SPELLINGS.get(spelt, spelt)
 
 
 def _strategy_code(given: Any, argument: str) -> int:
-    spelt = given.strip().upper() if isinstance(given, str) else repr(given)
-    return STRATEGIES.index(one_of(_SPELLINGS.get(spelt, spelt), STRATEGIES, argument))
+    return STRATEGIES.index(one_of(_spelt(given), STRATEGIES, argument))

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.checks import one_of, probability
-from ctimpute.errors import InputError, counted, listing, quoted, suggestion
+from ctimpute.errors import InputError, counted, listing, quoted, suggestion, warn
+from ctimpute.kernels.arrays import Floats
 from ctimpute.methods.reference import Reference
 from ctimpute.pooling import Mipo
 from ctimpute.pooling.display import as_html
 from ctimpute.sampler.mids import Mids
 from ctimpute.trials.dropout.analysis import Ancova, Fits
-from ctimpute.trials.dropout.deltas import by_arms, numbers, offsets
+from ctimpute.trials.dropout.deltas import Arms, Labels, in_words, offsets
 from ctimpute.trials.dropout.tipping import TippingPoint, tipping_point
 from ctimpute.trials.longitudinal import positions
 from ctimpute.trials.trial import contrast_weights
@@ -59,19 +60,18 @@ class ReferenceBased:
             inference: "rubin" pools the imputations. "jackknife" imputes conditional means, and draws nothing. Its
                 standard error is that of repeated trials, which under a reference-based strategy is the smaller.
             delta: An offset to the values that are imputed from a patient's event on: a number, one for each visit,
-                or a dict of these by arm. Unless it is a dict, it is for every arm but the reference.
+                or a dict of these by arm. A Series, dict or frame is matched by its labels, which are visits or arms.
+                Unless it names arms, it is for every arm but the reference.
             dlag: Makes the offsets add up: visit t adds `delta[t] * dlag[t - k]`, where k is the first affected.
                 With `dlag=1`, each missed visit adds one more delta.
         """
         if delta is None and dlag is not None:
             raise InputError("dlag scales delta, which was not given. Give delta too.")
-        shifts = {} if delta is None else by_arms(delta, self.arms, "delta")
-        result = self._fits(visit, inference, shifts, dlag).pooled([1.0] * len(shifts))
-        shifted = [
-            f"Imputed values are shifted by delta = {delta}" + f", with dlag = {dlag}" * (dlag is not None) + "."
-        ]
+        shifts = {} if delta is None else self._labels.deltas(delta)
+        lags = None if dlag is None else self._labels.lags(dlag)
+        result = self._fits(visit, inference, shifts, lags).pooled([1.0] * len(shifts))
         about = f"ANCOVA of {quoted(self._columns[self._position(visit)])}, with {self._assumptions()}."
-        return replace(result, notes=(about, *result.notes, *shifted * bool(shifts)))
+        return replace(result, notes=(about, *result.notes, *self._shift_notes(shifts, lags)))
 
     def tipping_point(
         self,
@@ -88,14 +88,11 @@ class ReferenceBased:
         `deltas` is a list for every arm but the reference, or a dict with a list for each of one or two arms.
         `contrast` is `(arm, reference)`, by default the second arm against the first. The rest are as in `effect`.
         """
-        grids, alpha = by_arms(deltas, self.arms, "deltas"), probability(alpha, "alpha")
-        if len(grids) not in (1, 2):
-            raise InputError(f"deltas has {counted(len(grids), 'arm')}. Give a grid for one or two.")
+        (grids, names), alpha = self._labels.grids(deltas), probability(alpha, "alpha")
+        lags = None if dlag is None else self._labels.lags(dlag)
         weights, label = contrast_weights(contrast, self._block.arms)
-        fits = self._fits(visit, inference, dict.fromkeys(grids, 1.0), dlag).of_means(weights, label)
-        names = [f"delta_{self.arms[k]}" for (k,) in grids] if isinstance(deltas, Mapping) else ["delta"]
-        values = (np.unique(numbers(grid, "deltas")) for grid in grids.values())
-        return tipping_point(fits, dict(zip(names, values, strict=True)), alpha)
+        fits = self._fits(visit, inference, dict.fromkeys(grids, np.ones(len(self._columns))), lags)
+        return tipping_point(fits.of_means(weights, label), dict(zip(names, grids.values(), strict=True)), alpha)
 
     def __repr__(self) -> str:
         return f"<ReferenceBased {self._headline()}>"
@@ -109,6 +106,16 @@ class ReferenceBased:
         assert isinstance(block, Reference)
         return block
 
+    @property
+    def _labels(self) -> Labels:
+        return Labels(self.arms, self.visits, self._block.treatment, self._visit)
+
+    def _shift_notes(self, shifts: Mapping[Arms, Floats], lags: Floats | None) -> list[str]:
+        """The deltas as they were read, so that a reader can check them."""
+        parts = [f"{in_words(delta)} in {listing(self.arms[k] for k in arms)}" for arms, delta in shifts.items()]
+        lagged = "" if lags is None else f", with dlag = {in_words(lags)}"
+        return [f"Imputed values are shifted by delta = {' and '.join(parts)}{lagged}."] if parts else []
+
     def _position(self, visit: Any) -> int:
         labels = pd.Index(self.visits)
         found = (
@@ -118,15 +125,20 @@ class ReferenceBased:
             raise InputError(f"visit is {quoted(visit)}, which is no visit of the trial. {suggestion(visit, labels)}")
         return int(found)
 
-    def _fits(self, visit: Any, inference: str, deltas: Mapping[tuple[int, ...], Any], dlag: Any) -> Fits:
+    def _fits(self, visit: Any, inference: str, deltas: Mapping[Arms, Floats], lags: Floats | None) -> Fits:
         imputed, block, j = self.imputations._imputed, self._block, self._position(visit)
         jackknife = one_of(inference, ("rubin", "jackknife"), "inference") == "jackknife"
         codes = {name: imputed.codes(name, [0])[0] for name in (block.treatment, block.strategy, block.onset)}
         patients = block.patients(imputed.columns, codes, len(self._columns))
         missing, shifts = imputed.data[self._columns[j]].isna().to_numpy(), np.zeros((len(imputed.data), len(deltas)))
         for i, (arms, delta) in enumerate(deltas.items()):
-            shifted = missing & np.isin(patients.arm, arms)
-            shifts[:, i] = shifted * offsets(delta, dlag, patients.onset, j, len(self._columns))
+            shifts[:, i] = (missing & np.isin(patients.arm, arms)) * offsets(delta, lags, patients.onset, j)
+        shifted = [k for arms in deltas for k in arms]
+        if shifted and not (missing & (patients.onset <= j) & np.isin(patients.arm, shifted)).any():
+            warn(
+                f"The delta shifts nothing: no patient of {listing(self.arms[k] for k in shifted)} has "
+                f"{quoted(self._columns[j])} imputed after an event or a dropout."
+            )
         ancova = Ancova(imputed, block, self._columns, self._covariates, patients, j, shifts)
         return ancova.by_jackknife() if jackknife else ancova.by_rubin()
 

@@ -48,7 +48,7 @@ def test_no_dropout_no_covariates_and_one_visit():
     complete = LONG[LONG.groupby("id")["y"].transform("size") == 4]
     means = complete.query("visit == 4").groupby("arm")["y"].mean()
     for inference in ("rubin", "jackknife"):
-        estimates = impute(complete, covariates=[]).effect(inference=inference).summary()["estimate"]
+        estimates = quietly(impute, complete, covariates=[]).effect(inference=inference).summary()["estimate"]
         np.testing.assert_allclose(estimates, [means[1] - means[0], *means])
     single = LONG.query("visit == 1").assign(y=lambda d: d["y"].mask(d["id"] < 20))
     assert impute(single).imputations.complete(1).notna()["y_1"].all()
@@ -78,9 +78,9 @@ def test_the_plots_show_the_grid():
         (LONG.assign(arm=LONG["arm"].mask(LONG["id"] == 3)), {}, "in no arm: 3"),
         (LONG.assign(x=LONG["y"]), {}, "'x' must have one value for each patient"),
         (LONG.assign(y=LONG["y"].astype(str)), {}, "must be a number"),
-        (LONG.assign(y=LONG["y"] * (LONG["visit"] > 1)), {}, "'y_1' never varies"),
+        (LONG.assign(y=LONG["y"] * (LONG["visit"] != 2)), {}, "'y_2' never varies"),
         (LONG.query("visit < 4 or arm == 0"), {}, "No patient of arm 1 has 'y_4'"),
-        (LONG.assign(x=LONG.groupby("id")["visit"].transform("max") == 4), {}, "effect of 'x"),
+        (LONG.assign(x=LONG.groupby("id")["visit"].transform("max") == 4), {}, "has 'x' False"),
         (LONG.assign(y=LONG["y"].mask(LONG["id"] == 0)), {"strategy": "LMCF"}, "no last mean"),
         (
             LONG.assign(visit=pd.Categorical(LONG["visit"].map({1: "Day 1", 2: "Day 2", 3: "Day 3", 4: "Close"}))),

@@ -12,6 +12,7 @@ from ctimpute.kernels.repeated.model import pattern_sums
 from ctimpute.kernels.repeated.posterior import draw_parameters
 from ctimpute.kernels.repeated.reml import Estimate, reml
 from ctimpute.kernels.repeated.strategies import STRATEGIES, Patients, completed, strategy_covariance
+from tests.frames import quietly
 
 # The Bayesian figures are those of the SAS "five macros" in rbmi's repository, and JR's jackknife is rbmi's own.
 PUBLISHED = {"MAR": (-2.795, 1.114), "JR": (-2.124, 1.128), "CR": (-2.366, 1.107), "CIR": (-2.446, 1.107)}
@@ -135,7 +136,7 @@ def test_outcomes_after_an_event_stay_but_fit_nothing():
     events = pd.DataFrame({"id": long.query("visit == 4")["id"].iloc[:10], "visit": 3})
     changed = long["id"].isin(events["id"]) & (long["visit"] >= 3)
     a, b = (
-        ct.reference_based(rows, **SIMULATED, events=events, m=2, seed=1).imputations.complete(1)
+        quietly(ct.reference_based, rows, **SIMULATED, events=events, m=2, seed=1).imputations.complete(1)
         for rows in (long, long.assign(y=long["y"] + 100 * changed))
     )
     np.testing.assert_allclose(b["y_4"] - a["y_4"], 100 * a.index.isin(events["id"]), atol=1e-9)
