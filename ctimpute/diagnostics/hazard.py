@@ -9,8 +9,9 @@ from ctimpute import checks
 from ctimpute.columns.coding import Categories, Times, require_finite
 from ctimpute.columns.kinds import describe
 from ctimpute.diagnostics.inputs import user_frame
-from ctimpute.errors import InputError, quoted
+from ctimpute.errors import InputError, quoted, warn
 from ctimpute.kernels.arrays import Floats
+from ctimpute.trials.endpoints import censoring_doubt
 
 
 def nelsonaalen(data: pd.DataFrame, timevar: Hashable, statusvar: Hashable) -> pd.Series:
@@ -27,6 +28,8 @@ def nelsonaalen(data: pd.DataFrame, timevar: Hashable, statusvar: Hashable) -> p
         raise InputError(f"timevar and statusvar both name {quoted(timevar)}. Name two different columns.")
     data = user_frame(data[[timevar, statusvar]])
     time, event = _times(data[timevar]), _events(data[statusvar])
+    if doubt := censoring_doubt(statusvar):
+        warn(f"Column {quoted(statusvar)} {doubt}.")
     known = ~np.isnan(time + event)
     if not known.any():
         raise InputError(f"No row has both {quoted(timevar)} and {quoted(statusvar)}. Check the two columns.")

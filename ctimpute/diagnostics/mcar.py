@@ -17,8 +17,11 @@ from ctimpute.diagnostics.inputs import coded, user_frame
 from ctimpute.diagnostics.little import little_test
 from ctimpute.diagnostics.patterns import distinct_patterns, md_pattern
 from ctimpute.errors import InputError, counted, listing, quoted, warn
+from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.sampler import Mids, mice
+
+_MOST_REPLICATIONS = 1_000_000  # a p-value's error is then under 0.0005
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,7 +80,7 @@ def mcar(
     data = user_frame(x, "x")
     min_n = checks.whole_number(min_n, "min_n", least=2)
     checks.one_of(method, ("auto", "hawkins", "nonparametric"), "method")
-    replications = checks.whole_number(replications, "replications", least=100)
+    replications = checks.whole_number(replications, "replications", least=100, most=_MOST_REPLICATIONS)
     use_chisq = checks.whole_number(use_chisq, "use_chisq", least=0)
     alpha, seed = checks.probability(alpha, "alpha"), checks.recorded_seed(seed)
     _require_variation(data)
@@ -142,21 +145,28 @@ def _with_floats(data: pd.DataFrame) -> pd.DataFrame:
 
 def _completed(imputed: Any, data: pd.DataFrame) -> Iterator[pd.DataFrame]:
     """The columns of `data` from each completed frame, which must agree with it where it is observed."""
-    frames = list(imputed) if isinstance(imputed, Iterable) else []
+    frames = [as_pandas(frame) for frame in imputed] if isinstance(imputed, Iterable) else []
     if not frames or not all(isinstance(frame, pd.DataFrame) for frame in frames):
         raise InputError("imputed must be the result of ct.mice, or a list of completed data frames.")
     for frame in frames:
         checks.data_frame(frame, "imputed")
         if len(frame) != len(data) or not set(data.columns) <= set(frame.columns):
             raise InputError("imputed must have the rows and columns of x. Impute x itself, or leave it out.")
-        for name, values in data.items():
-            seen, column = values.notna().to_numpy(), describe(values)
-            if not _same(column, values[seen], frame[name][seen]):
-                raise InputError(
-                    f"imputed differs from x in the observed values of {quoted(name)}. "
-                    "Impute x itself, and keep its rows in order."
-                )
+        if data.index.is_unique and frame.index.is_unique and frame.index.isin(data.index).all():
+            matched = checks.by_row(frame, data.index, "imputed")
+            frame = frame if _differing(data, matched) else matched  # an index that was reset is no label
+        if differing := _differing(data, frame):
+            raise InputError(
+                f"imputed differs from x in the observed values of {quoted(differing[0])}. "
+                "Impute x itself, and keep its index or its rows' order."
+            )
         yield frame.iloc[:, frame.columns.get_indexer(data.columns)]
+
+
+def _differing(data: pd.DataFrame, frame: pd.DataFrame) -> list[Hashable]:
+    """The columns whose observed values are not in the same rows of `frame`."""
+    seen = {name: values.notna().to_numpy() for name, values in data.items()}
+    return [name for name, rows in seen.items() if not _same(describe(data[name]), data[name][rows], frame[name][rows])]
 
 
 def _same(column: Column, values: pd.Series, others: pd.Series) -> bool:

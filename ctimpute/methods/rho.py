@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctimpute.checks import is_number
+from ctimpute.checks import all_among, is_number, label_positions
 from ctimpute.errors import InputError, listing, quoted
+from ctimpute.frames import labelled_square
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.copula import exchangeable
 
@@ -19,6 +20,7 @@ def checked_rho(rho: Any) -> Any:
     if is_number(rho) or _is_distribution(rho):
         _require_range(rho, 2)
         return float(rho) if is_number(rho) else rho
+    rho = labelled_square(rho)
     try:
         matrix = np.array(rho, dtype=float)
     except (TypeError, ValueError):
@@ -28,8 +30,10 @@ def checked_rho(rho: Any) -> Any:
             "rho must be a number, a square matrix over the arms, or a frozen distribution such as "
             f"scipy.stats.beta(7, 3), not {quoted(rho)}. For several values, use sensitivity(rho=[...])."
         )
-    if isinstance(rho, pd.DataFrame) and not rho.index.equals(rho.columns):
-        raise InputError("rho must have the same labels on its rows and its columns, in the same order.")
+    if isinstance(rho, pd.DataFrame):
+        if not rho.index.is_unique or not all_among(rho.index, rho.columns):
+            raise InputError("rho must have the same labels on its rows and its columns, each once.")
+        matrix = matrix[:, label_positions(rho.index, rho.columns, "rho", "column")]
     if not (np.abs(matrix) <= 1 + _ROUNDING).all():
         raise InputError("rho has an entry that is missing or outside -1 to 1. Correlations lie in that range.")
     if np.abs(matrix - matrix.T).max() > _ROUNDING or np.abs(matrix.diagonal() - 1).max() > _ROUNDING:
@@ -39,7 +43,7 @@ def checked_rho(rho: Any) -> Any:
             f"rho is not positive semi-definite (its least eigenvalue is {least:.3g}): no outcomes can have all "
             "these correlations at once. Bring them closer to each other."
         )
-    return pd.DataFrame(matrix, rho.index, rho.columns) if isinstance(rho, pd.DataFrame) else matrix
+    return pd.DataFrame(matrix, rho.index, rho.index) if isinstance(rho, pd.DataFrame) else matrix
 
 
 def rho_for(rho: Any, arms: Sequence[Hashable]) -> Any:
@@ -48,8 +52,9 @@ def rho_for(rho: Any, arms: Sequence[Hashable]) -> Any:
         _require_range(rho, len(arms))
         return rho
     if isinstance(rho, pd.DataFrame):
-        if all(arm in rho.index for arm in arms):
-            rho = rho.loc[list(arms), list(arms)]
+        if all_among(arms, rho.index):
+            order = label_positions(arms, rho.index, "rho", "arm")
+            rho = rho.iloc[order, order]
         elif not isinstance(rho.index, pd.RangeIndex):
             raise InputError(f"rho is labelled {listing(rho.index)}. Label it {listing(arms)}, or give an array.")
     if len(rho) != len(arms):

@@ -18,6 +18,8 @@ from ctimpute.plot.style import GROUPS, GUIDE, canvas, legend, literal, swatch
 _MOST_TERMS = 50
 _MARKERS = "osD^v"
 
+_MOST_POINTS = 1_000_000  # far more than a figure can show
+
 
 def love(result: Balance, *, threshold: float = 0.1) -> Figure:
     """Each term's standardised difference, with the largest at the top and guides at plus and minus `threshold`."""
@@ -48,7 +50,7 @@ def frontier(audit: AdversarialBalance, *, draws: int = 3000) -> Figure:
     With imputed outcomes, each error is its mean over the imputations. It computes `audit.frontier`.
     """
     _require(audit, AdversarialBalance, "audit", "ct.diagnostics.adversarial_balance")
-    draws, problem = whole_number(draws, "draws"), audit._problem
+    draws, problem = whole_number(draws, "draws", most=_MOST_POINTS), audit._problem
     case, slopes, mean = problem.case, problem.slopes, audit.mean_imbalance
     imbalance, table = case.baseline.imbalance(audit.score, case.n1), audit.frontier
     batches = random_assignments(len(slopes), case.n1, draws, np.random.default_rng(audit.seed))

@@ -1,6 +1,6 @@
 """Make a complete frame incomplete by a known mechanism (Schouten, Lugtig and Vink 2018)."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ from scipy import special
 from ctimpute import checks
 from ctimpute.diagnostics.inputs import coded, user_frame
 from ctimpute.errors import InputError, counted, listing, warn
+from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Bools, Floats
 
 # The log odds of being made incomplete, up to a constant, at a standardised score.
@@ -84,14 +85,21 @@ def ampute(
     If `cont`, the chance is logistic and is highest at the "RIGHT", "LEFT", "MID" or "TAIL" of the sums, as
     `type` says, for all patterns or for each. If not, `odds` gives the relative chances in equal groups of
     ascending sums, by default 1, 2, 3, 4. Categories enter the sums by their codes.
+
+    A Series, dict or frame is matched by its labels. A pattern is named by its label in `patterns`, by its number
+    from 1, or by the one column that it deletes.
     """
     data = _complete(data)
     prop = checks.finite_number(prop, "prop", least=0, most=1)
     checks.one_of(mech, ("MCAR", "MAR", "MNAR"), "mech")
     std, cont, seed = checks.flag(std, "std"), checks.flag(cont, "cont"), checks.recorded_seed(seed)
     _warn_of_unused(mech, cont, weights=weights, type=type, odds=odds)
+    patterns, weights, odds = (_as_table(one) for one in (patterns, weights, odds))
     kept = _kept(patterns, data.columns)
-    k = len(kept)
+    k, names = len(kept), _pattern_names(patterns, kept, data.columns)
+    freq, type = _by_pattern(freq, names, "freq"), _by_pattern(type, names, "type")
+    weights = _by_pattern(weights, names, "weights") if isinstance(weights, pd.DataFrame) else weights
+    odds = _by_group(_by_pattern(odds, names, "odds").T).T if isinstance(odds, pd.DataFrame) else _by_group(odds)
     freq, type, odds = _frequencies(freq, k), _types(type, k), _odds(odds, k)
     weights = _weights(weights, kept, mech, data.columns)
     if not checks.flag(bycases, "bycases"):
@@ -204,6 +212,42 @@ def _numbers(value: Any, argument: str) -> Floats:
         return np.array(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{argument} must hold only numbers, in rows of equal length.") from None
+
+
+def _as_table(value: Any) -> Any:
+    """A dict of numbers as one labelled row, and a dict of lists as a frame."""
+    if not isinstance(value, Mapping):
+        return as_pandas(value)
+    try:
+        return pd.DataFrame(value) if any(map(pd.api.types.is_list_like, value.values())) else pd.Series(value)
+    except ValueError:
+        raise InputError("A dict of patterns, weights or odds needs lists of equal length.") from None
+
+
+def _pattern_names(patterns: Any, kept: Bools, columns: pd.Index) -> list[list[Hashable]]:
+    """Each way to name the patterns, with the user's own first."""
+    names: list[list[Hashable]] = [list(patterns.index)] if isinstance(patterns, pd.DataFrame) else []
+    if ((~kept).sum(axis=1) == 1).all():
+        names.append(list(columns[kept.argmin(axis=1)]))
+    return [*names, list(range(1, len(kept) + 1)), list(range(len(kept))), [tuple(row) for row in kept.tolist()]]
+
+
+def _by_pattern(value: Any, names: list[list[Hashable]], argument: str) -> Any:
+    """A labelled value in the patterns' order. A single row is for all."""
+    value = pd.Series(value) if isinstance(value, Mapping) else as_pandas(value)
+    if not isinstance(value, pd.Series | pd.DataFrame) or list(value.index) == names[0]:
+        return value
+    if len(value) == 1 and (isinstance(value, pd.DataFrame) or len(names[0]) == 1):
+        return value
+    fitting = [own for own in names if checks.all_among(value.index, own) and len(set(own)) == len(own)]
+    whole = [own for own in fitting if len(own) == len(value)]
+    return checks.by_label(value, [*whole, *fitting, *names][0], argument, "pattern")
+
+
+def _by_group(odds: Any) -> Any:
+    """Odds whose labels number the groups, in that order."""
+    numbered = isinstance(odds, pd.Series | pd.DataFrame) and pd.api.types.is_numeric_dtype(odds.index)
+    return odds.sort_index() if numbered else odds
 
 
 def _by_column(value: Any, names: pd.Index, argument: str) -> Floats:

@@ -1,16 +1,18 @@
 """A basket trial with every potential outcome known; Chu, Rathbun and Li, section 4.2."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from scipy.linalg import toeplitz
 
-from ctimpute.checks import finite_number, flag, recorded_seed, whole_number
+from ctimpute.checks import all_among, by_label, finite_number, flag, recorded_seed, whole_number
 from ctimpute.errors import InputError
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.normal import square_root
-from ctimpute.simulate.simulation import Simulation
+from ctimpute.simulate.simulation import MOST_GROUPS, MOST_VALUES, Simulation
+
+_MOST_COVARIATES = 5000  # their correlation matrix is decomposed
 
 
 def basket(
@@ -49,8 +51,14 @@ def basket(
         null: Every type has the first type's mean outcome, so that types differ only in their patients.
         seed: One seed gives one trial.
     """
-    sizes, d, seed = _sizes(n, types), whole_number(predictors, "predictors"), recorded_seed(seed)
+    sizes, d, seed = (
+        _sizes(n, types),
+        whole_number(predictors, "predictors", most=_MOST_COVARIATES),
+        recorded_seed(seed),
+    )
     k, rng = len(sizes), np.random.default_rng(seed)
+    whole_number(k * d, "types times predictors", most=_MOST_COVARIATES)
+    whole_number(sum(sizes), "The number of patients", most=MOST_VALUES // (k * d))
     sd, binary = finite_number(sd, "sd", least=0), flag(binary, "binary")
     hub = _hub_toeplitz(d, within, finite_number(decay, "decay", least=0))
     correlation = _joined(hub, k, finite_number(between, "between", least=0, most=1), rng)
@@ -75,8 +83,10 @@ def basket(
 
 
 def _sizes(n: int | Sequence[int], types: int | None) -> list[int]:
+    if isinstance(n, Mapping | pd.Series):  # the types have no names, so other labels leave the order as it is
+        n = by_label(n, range(len(n)), "n", "type") if all_among(n.keys(), range(len(n))) else list(dict(n).values())
     sizes = [whole_number(size, "n") for size in np.ravel(np.asarray(n, dtype=object)).tolist()]
-    types = None if types is None else whole_number(types, "types", least=2)
+    types = None if types is None else whole_number(types, "types", least=2, most=MOST_GROUPS)
     if np.ndim(n) == 0:
         return sizes * (types or 3)
     if len(sizes) < 2 or types not in (None, len(sizes)):

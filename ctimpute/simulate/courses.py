@@ -10,7 +10,7 @@ from scipy.special import expit
 from ctimpute.checks import finite_number, flag, one_of, recorded_seed, whole_number
 from ctimpute.errors import InputError
 from ctimpute.kernels.arrays import Floats
-from ctimpute.simulate.simulation import Simulation
+from ctimpute.simulate.simulation import MOST_VALUES, Simulation
 
 _LDL_TIMES, _LDL_START, _SUBSTEPS = 30, 25, 20
 _WEEKS = 24
@@ -49,6 +49,7 @@ def ldl(
     """
     sizes = [whole_number(controls, "controls", least=0), whole_number(treated, "treated")]
     sizes.append(whole_number(test, "test", least=0))
+    whole_number(sum(sizes), "The number of patients", most=MOST_VALUES // _LDL_TIMES)
     seed, n, group = recorded_seed(seed), sum(sizes), np.repeat([0, 1, 2], sizes)
     rng = np.random.default_rng(seed)
     second = (group == 0) & (np.arange(n) >= round(finite_number(p0, "p0", least=0, most=1) * sizes[0]))
@@ -108,7 +109,9 @@ def crossover(
     straight = one_of(control, ("linear", "sinusoidal"), "control") == "linear"
     seed, weeks = recorded_seed(seed), np.arange(_WEEKS + 1)
     rng = np.random.default_rng(seed)
-    level = np.tile(np.repeat([1.0, 2.0] if linear else [0.5, 1, 1.5, 2], whole_number(per_group, "per_group")), 2)
+    doses = [1.0, 2.0] if linear else [0.5, 1, 1.5, 2]
+    per_group = whole_number(per_group, "per_group", most=MOST_VALUES // (2 * len(doses) * len(weeks)))
+    level = np.tile(np.repeat(doses, per_group), 2)
     n = len(level)
     late = (np.arange(n) >= n // 2)[:, None]
     dosed = np.maximum(weeks - late * _WEEKS // 2, 0)
@@ -146,7 +149,8 @@ def tumour(
             in cm over the last 15 days. At 0 they are randomised.
         seed: One seed gives one trial.
     """
-    n, days, start = whole_number(n, "n"), whole_number(days, "days", least=2), whole_number(start, "start")
+    days, start = whole_number(days, "days", least=2, most=MOST_VALUES), whole_number(start, "start")
+    n = whole_number(n, "n", most=MOST_VALUES // days)
     if start >= days:
         raise InputError(f"start must be less than days, {days}, or no one is treated.")
     seed, confounding = recorded_seed(seed), finite_number(confounding, "confounding")

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, softmax
 
-from ctimpute.checks import finite_number, flag, recorded_seed, whole_number
+from ctimpute.checks import by_label, finite_number, flag, recorded_seed, whole_number
 from ctimpute.errors import InputError
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.normal import square_root
 from ctimpute.methods.rho import checked_rho, correlations, rho_for
-from ctimpute.simulate.simulation import Simulation
+from ctimpute.simulate.simulation import MOST_GROUPS, MOST_VALUES, Simulation
 
 _GROUP_SHIFTS = np.array([-0.5, 0.0, 0.5])
 
@@ -49,9 +49,10 @@ def trial(
             randomised, and equal in size.
         seed: One seed gives one trial.
     """
-    arms = whole_number(arms, "arms", least=2)
-    n, seed = whole_number(n, "n", least=arms), recorded_seed(seed)
+    arms = whole_number(arms, "arms", least=2, most=MOST_GROUPS)
+    n, seed = whole_number(n, "n", least=arms, most=MOST_VALUES // arms), recorded_seed(seed)
     rng, steps = np.random.default_rng(seed), np.arange(arms)
+    sd = by_label(sd, range(arms), "sd", "arm")
     sds = np.array([finite_number(value, "sd", least=0) for value in np.ravel(sd).tolist()])
     if len(sds) not in (1, arms):
         raise InputError(f"sd must be one number, or one for each of the {arms} arms, not {len(sds)}.")

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctimpute.checks import known_columns, recorded_seed, whole_number
+from ctimpute.checks import known_columns, mapping, recorded_seed, whole_number
 from ctimpute.columns.table import Table
 from ctimpute.methods.contract import Method
+from ctimpute.methods.registry import resolve
 from ctimpute.sampler.arguments import make_model
 from ctimpute.sampler.events import Event, warn_once
 from ctimpute.sampler.mids import Mids
@@ -48,9 +49,13 @@ def impute_block(
     predictors.loc[name, treatment] = 0
     predictors[[one for one in left_alone if one != treatment]] = 0
     incomplete = [one for one in covariates if table.missing[one].any()]
-    if isinstance(method, Mapping):
-        known_columns(method, covariates, "method")
-    methods = dict(method) if isinstance(method, Mapping) else dict.fromkeys(incomplete, method)
+    if isinstance(method, Mapping | pd.Series):
+        methods = mapping(method, "method")
+        known_columns(methods, covariates, "method")
+    else:
+        methods = dict.fromkeys(incomplete, method)
+        if isinstance(method, str) and not incomplete:
+            resolve(method, {})  # a name that is no method is a mistake, even with nothing to impute
     model = make_model(
         table,
         table.missing,

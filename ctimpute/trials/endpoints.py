@@ -1,5 +1,6 @@
 """A trial's outcome, checked against its family and coded as numbers."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -65,6 +66,16 @@ def looks_binary(values: pd.Series) -> bool:
     return bool(np.isin(numbers[~np.isnan(numbers)], (0, 1)).all())
 
 
+def censoring_doubt(event: Hashable) -> str | None:
+    """What to say of an event's column whose name means the opposite. `cens` and `censor` are used both ways."""
+    if not re.search(r"cnsr|(?<!un)(?<!not.)censored", str(event), flags=re.IGNORECASE):
+        return None
+    return (
+        "is read as 1 for an event, but its name says that it marks censoring, as ADaM's CNSR does; if so, give a "
+        "column that is True where this one is 0"
+    )
+
+
 def _checked_horizon(horizon: Any) -> float:
     if horizon is None:
         raise InputError("family='survival' needs horizon=, the time up to which mean survival is compared.")
@@ -82,7 +93,8 @@ def _checked_event(data: pd.DataFrame, outcome: Hashable, event: Any) -> Hashabl
     if n := int(np.count_nonzero(~np.isin(happened, (0, 1)) & ~np.isnan(times))):
         raise InputError(
             f"The event column {quoted(event)} must be 1 for an event and 0 for censoring wherever "
-            f"{quoted(outcome)} has a time, and is not in {counted(n, 'row')}. Recode it."
+            f"{quoted(outcome)} has a time, and is not in {counted(n, 'row')}. Compare it with the value that marks "
+            "an event: 2 where R has 1 and 2, or 0 in ADaM's CNSR."
         )
     if n := int(np.count_nonzero(times < 0)):
         raise InputError(f"The time {quoted(outcome)} is negative in {counted(n, 'row')}. Correct those, or drop them.")

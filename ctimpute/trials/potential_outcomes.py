@@ -9,6 +9,7 @@ import pandas as pd
 
 from ctimpute.checks import data_frame, finite_number, flag, one_of, probability
 from ctimpute.errors import InputError, listing, quoted
+from ctimpute.frames import as_pandas
 from ctimpute.methods.rho import describe_rho
 from ctimpute.pooling import Mipo
 from ctimpute.pooling.display import as_html
@@ -81,6 +82,7 @@ class PotentialOutcomes:
     ) -> pd.DataFrame:
         """The table of `ite` for new patients, from their covariates alone. Missing ones are imputed."""
         options, trial = self._effect_options(contrast, level, margin), self._trial
+        newdata = as_pandas(newdata)
         if not (isinstance(newdata, pd.DataFrame) and len(newdata) and not trial.covariates):
             data_frame(newdata, "newdata")
         if absent := [name for name in trial.covariates if name not in newdata.columns]:

@@ -1,12 +1,14 @@
 """`spc`: a trial's potential outcomes under a specified partial correlation."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ctimpute.checks import known_columns
+from ctimpute.columns.formula.grammar import Name, parse
 from ctimpute.columns.table import Table
 from ctimpute.columns.terms import distinct
 from ctimpute.errors import InputError, counted, listing, quoted
@@ -86,18 +88,17 @@ def spc(
         seed=seed,
         n_jobs=n_jobs,
         progress=progress,
-        formula=_spline_formula(knots) if knots else None,
+        formula=_spline_formula(knots, table.columns) if knots else None,
     )
 
 
 def _spline_knots(given: Any, trial: Trial, table: Table) -> dict[Hashable, Floats]:
     numbers = [name for name in trial.covariates if name not in table.levels_seen]
     suitable = [name for name in numbers if len(distinct(table.learnt(name))) >= _SPLINE_VALUES]
-    names = (
-        suitable * bool(given)
-        if isinstance(given, bool | np.bool_)
-        else known_columns(given, trial.covariates, "splines")
-    )
+    if isinstance(given, bool | np.bool_):
+        names = suitable if given else []
+    else:
+        names = known_columns(given, trial.covariates, "splines")
     if unsuitable := [name for name in names if name not in suitable]:
         raise InputError(
             f"A spline needs {_SPLINE_VALUES} distinct numbers, which {listing(unsuitable)} lacks. Leave it out."
@@ -109,13 +110,23 @@ def _spline_knots(given: Any, trial: Trial, table: Table) -> dict[Hashable, Floa
     return knots
 
 
-def _spline_formula(knots: dict[Hashable, Floats]) -> str:
+def _spline_formula(knots: dict[Hashable, Floats], columns: Collection[Hashable]) -> str:
     terms = []
     for name, own in knots.items():
         low, *inner, high = own.tolist()
         options = f"knots = c({', '.join(map(repr, inner))}), Boundary.knots = c({low!r}, {high!r})"
-        terms.append(f" - Q({str(name)!r}) + ns(Q({str(name)!r}), {options})")
+        terms.append(f" - {_in_formula(name, columns)} + ns({_in_formula(name, columns)}, {options})")
     return "~ ." + "".join(terms)
+
+
+def _in_formula(name: Hashable, columns: Collection[Hashable]) -> str:
+    """Text that the grammar reads as this column and nothing more. A model keeps its predictors only as a formula."""
+    escaped = str(name).replace("\\", "\\\\").replace("'", "\\'")
+    written = f"Q('{escaped}')" if isinstance(name, str) else f"`{name}`"
+    with suppress(InputError):
+        if isinstance(node := parse(written, columns), Name) and node.column == name:
+            return written
+    raise InputError(f"The name {quoted(name)} cannot be told from another column's in a spline. Rename it as text.")
 
 
 def _check_outcomes(trial: Trial, table: Table, block: SPC, spline_terms: int, events: list[Event]) -> None:
@@ -142,7 +153,3 @@ def _check_outcomes(trial: Trial, table: Table, block: SPC, spline_terms: int, e
     values = distinct(np.concatenate([table.codes[name] for name in trial.outcome_columns]))
     if fault := block.outcome_family.fault(values):
         raise InputError(f"The outcome {quoted(trial.outcome)} does not suit its family: {fault}")
-    if len(values) == 2 and trial.family == "gaussian":
-        events.append(
-            planned(trial.outcome, "has only two values, but is imputed as normal; see family='binary'", "spc")
-        )

@@ -123,7 +123,7 @@ def test_bad_input_is_refused():
         (complete, {}, "at least 2 patterns"),
         (data.assign(one=1), {}, "no variation to test in 'one'"),
         (data, {"imputed": complete}, "list of completed"),
-        (data, {"imputed": [complete[::-1]]}, "differs from x"),
+        (data, {"imputed": [complete[::-1].reset_index(drop=True)]}, "differs from x"),
         (data, {"imputed": [complete[:30]]}, "rows and columns of x"),
         (data, {"imputed": [data]}, "still has missing values in 'x0'"),
         (

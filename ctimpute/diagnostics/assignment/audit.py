@@ -10,7 +10,7 @@ from ctimpute.diagnostics.assignment import curves
 from ctimpute.diagnostics.assignment.baseline import SCORES, log_uncut
 from ctimpute.diagnostics.assignment.case import Case, read_case
 from ctimpute.diagnostics.assignment.clock import Deadline, read_time_limit
-from ctimpute.diagnostics.assignment.designs import CompleteRandomisation, Design, read_design
+from ctimpute.diagnostics.assignment.designs import CompleteRandomisation, Design, most_assignments, read_design
 from ctimpute.diagnostics.assignment.randomisation import randomisation_test
 from ctimpute.diagnostics.assignment.result import AdversarialBalance
 from ctimpute.diagnostics.assignment.search import solver_for
@@ -45,7 +45,8 @@ def adversarial_balance(
 
     Args:
         outcomes: The result of `spc`, which brings its covariates and assignment, or a frame with both outcomes
-            of each patient, in the columns (control, treated).
+            of each patient, in the columns (control, treated). A column named like "control", "placebo" or "y0" is
+            the control wherever it stands. Frames and Series are matched by their index.
         covariates: A frame of complete baseline columns. With the result of `spc`, it may name some of its own.
         assignment: The real assignment: 1 for treated and 0 for control, or names of the columns of `outcomes`.
         contrast: `(arm, reference)`, needed if there are more than two arms. Patients of the others are left out.
@@ -65,10 +66,11 @@ def adversarial_balance(
     seconds = read_time_limit(time_limit)
     deadline = Deadline(0.98 * seconds)
     checks.one_of(score, SCORES, "score")
-    alpha, draws = checks.finite_number(alpha, "alpha", least=0), checks.whole_number(draws, "draws", least=19)
+    alpha = checks.finite_number(alpha, "alpha", least=0)
     tolerance, seed = checks.finite_number(tolerance, "tolerance", least=0, most=1), checks.recorded_seed(seed)
     design = read_design(design)
     case, events = read_case(outcomes, covariates, assignment, contrast, n_treated, weights, bins)
+    draws = checks.whole_number(draws, "draws", least=19, most=most_assignments(len(case.index)))
     if case.real is None and not isinstance(design, CompleteRandomisation):
         raise InputError("design serves the p-value of a real assignment. Give assignment, or leave design out.")
     slopes, imbalance = _slopes(case), case.baseline.imbalance(score, case.n1)

@@ -1,5 +1,6 @@
 """What an audit is about: both outcomes, the covariates and the real assignment, read from the user's arguments."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,9 +14,13 @@ from ctimpute.columns.kinds import describe
 from ctimpute.diagnostics.assignment.baseline import Baseline, read_baseline, stacked
 from ctimpute.diagnostics.inputs import user_frame
 from ctimpute.errors import InputError, counted, listing, quoted
+from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.sampler.events import Event, planned
 from ctimpute.trials import PotentialOutcomes
+
+# How the column of control outcomes is known by its name: "control", "y_placebo", "y0", "Y(0)".
+_CONTROL = re.compile(r"([a-z]+[ _.])?(control|ctrl|placebo|pbo|untreated|reference)|\D*0\D*", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,7 @@ def read_case(
     outcomes: Any, covariates: Any, assignment: Any, contrast: Any, n_treated: Any, weights: Any, bins: Any
 ) -> tuple[Case, list[Event]]:
     events: list[Event] = []
+    outcomes, covariates = as_pandas(outcomes), as_pandas(covariates)
     if isinstance(outcomes, PotentialOutcomes):
         if assignment is not None or n_treated is not None:
             raise InputError("A PotentialOutcomes brings its own assignment. Leave out assignment and n_treated.")
@@ -52,6 +58,8 @@ def read_case(
         )
     outcomes = user_frame(outcomes, "outcomes")
     pair = _pair(list(outcomes.columns), contrast)
+    if contrast is None:
+        pair.sort(key=lambda name: not _CONTROL.fullmatch(str(name)))
     covariates = _aligned_frame(covariates, outcomes.index)
     rows, real = np.ones(len(outcomes), dtype=bool), None
     if assignment is not None:
@@ -81,25 +89,15 @@ def treated_count(n: int, n_treated: Any, real: Bools | None = None) -> int:
 
 
 def read_vector(values: Any, index: pd.Index, argument: str) -> pd.Series:
-    """One value for each patient, and none missing. A Series must carry the data's index."""
+    """One value for each patient, and none missing. A Series is matched by its index."""
     if np.ndim(values) != 1 or len(values) != len(index):
         raise InputError(
             f"{argument} needs one value for each of the {len(index):,} patients, but its shape is {np.shape(values)}."
         )
-    if isinstance(values, pd.Series):
-        _require_index(values, index, argument)
-    series = pd.Series(values)
+    series = pd.Series(checks.by_row(values, index, argument))
     if missing := int(series.isna().sum()):
         raise InputError(f"{argument} is missing for {counted(missing, 'patient')}. Leave those rows out.")
     return series
-
-
-def _require_index(values: pd.Series | pd.DataFrame, index: pd.Index, argument: str) -> None:
-    if not values.index.equals(index):
-        raise InputError(
-            f"{argument} has another index than the patients' other data, so rows could be mismatched. "
-            "Reindex it, or use set_axis() to match rows by position."
-        )
 
 
 def _aligned_frame(covariates: Any, index: pd.Index) -> pd.DataFrame:
@@ -108,8 +106,7 @@ def _aligned_frame(covariates: Any, index: pd.Index) -> pd.DataFrame:
     frame = user_frame(covariates, "covariates")
     if len(frame) != len(index):
         raise InputError(f"covariates has {counted(len(frame), 'row')} and outcomes {len(index):,}. They must match.")
-    _require_index(frame, index, "covariates")
-    return frame
+    return checks.by_row(frame, index, "covariates")
 
 
 def _pair(arms: list[Hashable], contrast: Any) -> list[Hashable]:

@@ -22,6 +22,8 @@ from ctimpute.kernels.minimisation import Rule
 from ctimpute.sampler.events import Event
 from ctimpute.workers import one_blas_thread
 
+_MOST_CELLS = 200_000_000  # of assignments by patients, which take 1.6 GB as numbers
+
 
 @dataclass(frozen=True, eq=False)
 class Patients:
@@ -51,8 +53,8 @@ class Design(ABC):
         `n_treated` defaults to half, rounded down. Minimisation does not fix it, and takes `share` instead.
         """
         deadline, rng = Deadline(read_time_limit(time_limit)), np.random.default_rng(checks.recorded_seed(seed))
-        count = 1 if size is None else checks.whole_number(size, "size")
         frame = user_frame(covariates, "covariates")
+        count = 1 if size is None else checks.whole_number(size, "size", most=most_assignments(len(frame)))
         if n_treated is not None and isinstance(self, Minimisation):
             raise InputError("Minimisation does not fix the arms' sizes. Give it share=, and leave out n_treated.")
         n, n1 = len(frame), treated_count(len(frame), n_treated)
@@ -201,6 +203,11 @@ _BY_NAME: dict[str, type[Design]] = {
     "rerandomisation": Rerandomisation,
     "minimisation": Minimisation,
 }
+
+
+def most_assignments(patients: int) -> int:
+    """How many assignments may be drawn at once."""
+    return max(_MOST_CELLS // patients, 10_000)
 
 
 def read_design(design: Any) -> Design:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctimpute.checks import data_frame, finite_number, is_number
+from ctimpute.checks import data_frame, finite_number, has_default_index, is_number, mapping
 from ctimpute.columns.coding import require_finite
 from ctimpute.errors import InputError, counted, listing, quoted
+from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.trials.longitudinal import Grid, positions, read_long
 
@@ -64,8 +65,9 @@ def requested(
     dose: Any, argument: str, names: Sequence[Hashable], grid: Grid, start: int, own: Floats, recorded: Bools
 ) -> tuple[Floats, list[str]]:
     """The doses that `dose=` stands for, and notes. `own` are the patients' doses, some of them `recorded`."""
+    given = [as_pandas(part) for part in _by_treatment(as_pandas(dose), argument, names, own.shape[1])]
     parts, notes = [], []
-    for a, (name, part) in enumerate(zip(names, _by_treatment(dose, argument, names, own.shape[1]), strict=True)):
+    for a, (name, part) in enumerate(zip(names, given, strict=True)):
         what = argument if len(names) == 1 else f"{argument} for {quoted(name)}"
         if isinstance(part, str) and part == OBSERVED:
             table = own[:, :, a]
@@ -91,7 +93,7 @@ def requested(
 
 def _by_treatment(dose: Any, argument: str, names: Sequence[Hashable], times: int) -> list[Any]:
     if isinstance(dose, Mapping | pd.Series) and any(key in names for key in dose.keys()):  # noqa: SIM118
-        if set(dose.keys()) != set(names):
+        if set(mapping(dose, argument)) != set(names):
             raise InputError(
                 f"{argument} must have an entry for each of {listing(names)} and no other, but it has "
                 f"{listing(dose.keys())}. Use 'observed' for a treatment that stays as it was."
@@ -114,11 +116,11 @@ def _by_treatment(dose: Any, argument: str, names: Sequence[Hashable], times: in
 def _schedule(dose: Any, what: str, grid: Grid, start: int) -> Floats:
     """One dose for each treated time, from a number, a sequence, or a dict or Series by time."""
     treated = len(grid.times) - start
-    if isinstance(dose, pd.Series) and dose.index.equals(pd.RangeIndex(treated)):
+    if isinstance(dose, pd.Series) and has_default_index(dose) and len(dose) == treated:
         dose = dose.to_numpy()
     if isinstance(dose, Mapping | pd.Series):
         values = np.where(np.arange(len(grid.times)) < start, 0.0, np.nan)
-        for time, value in dose.items():
+        for time, value in mapping(dose, what).items():
             values[grid.position(time, f"A time in {what}")] = _dose(value, what)
         if np.isnan(values).any():
             raise InputError(

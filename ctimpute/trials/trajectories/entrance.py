@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctimpute.checks import flag, known_columns, recorded_seed, whole_number
+from ctimpute.checks import flag, known_columns, mapping, recorded_seed, whole_number
 from ctimpute.errors import InputError, counted
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.state_mixture.fitting import MOST_ITERATIONS, coefficients_used
@@ -15,7 +15,7 @@ from ctimpute.methods.gmcg import checked_noise, noise_limits
 from ctimpute.sampler.arguments import checked_frame
 from ctimpute.sampler.events import warn_once
 from ctimpute.trials.longitudinal import read_long
-from ctimpute.trials.trajectories.fitted import Fitted, with_refits
+from ctimpute.trials.trajectories.fitted import MOST_REFITS, Fitted, with_refits
 from ctimpute.trials.trajectories.panel import assign_roles, event, read_panel
 from ctimpute.trials.trajectories.result import Trajectories
 from ctimpute.trials.trajectories.stacking import Stacking, make_stacking
@@ -74,7 +74,7 @@ def gmcg(
         None if curved is None else flag(curved, "curved"),
         whole_number(max_iter, "max_iter"),
     )
-    refits, seed = whole_number(refits, "refits", least=2), recorded_seed(seed)
+    refits, seed = whole_number(refits, "refits", least=2, most=MOST_REFITS), recorded_seed(seed)
     long, events = checked_frame(long, "long")
     grid = read_long(long, id, time)
     roles = assign_roles(long, grid, outcome, dose, start, covariates)
@@ -104,8 +104,9 @@ def gmcg(
 
 def _noise(noise: Any, stacking: Stacking) -> Floats:
     """Each measurement's standardised noise, and NaN where it is to be estimated."""
-    if not isinstance(noise, Mapping):
+    if not isinstance(noise, Mapping | pd.Series):
         noise = {} if noise is None else dict.fromkeys(stacking.roles.outcomes, noise)
+    noise = mapping(noise, "noise")
     known_columns(noise, list(dict.fromkeys(cell.name for cell in stacking.cells)), "noise")
     sds = {name: checked_noise(value) for name, value in noise.items()}
     return np.array([sds.get(cell.name, np.nan) for cell in stacking.cells]) / stacking.scale

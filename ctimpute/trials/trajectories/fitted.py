@@ -14,6 +14,8 @@ from ctimpute.trials.trajectories.panel import Panel, event
 from ctimpute.trials.trajectories.stacking import Stacking
 from ctimpute.workers import Tick, spread
 
+MOST_REFITS = 10_000  # each is a run of EM, and is kept
+
 
 @dataclass(frozen=True, eq=False)
 class Fitted:

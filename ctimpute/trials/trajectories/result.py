@@ -14,10 +14,13 @@ from ctimpute.pooling.display import as_html
 from ctimpute.sampler.events import events_frame
 from ctimpute.sampler.mids import Mids
 from ctimpute.trials.trajectories.doses import OBSERVED
-from ctimpute.trials.trajectories.fitted import Fitted, stream, with_refits
+from ctimpute.trials.trajectories.fitted import MOST_REFITS, Fitted, stream, with_refits
 from ctimpute.trials.trajectories.question import Question, ask
 from ctimpute.trials.trajectories.synthetic import synthetic_arm
 from ctimpute.workers import one_blas_thread
+
+_MOST_DRAWS = 100_000
+_MOST_DRAWN_ROWS = 50_000_000  # the table then takes about 2 GB
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,9 +132,11 @@ class Trajectories:
 
         A draw is joint over patients, times and outcomes, under the parameters of one refit, which take turns.
         """
-        fitted, count = self._fitted, whole_number(draws, "draws")
+        fitted = self._fitted
         seed = fitted.seed if seed is None else recorded_seed(seed)
         question, frames = self._ask({"dose": dose, "reference": reference}, data, redraw), {}
+        rows = question.own[..., 0].size * len(fitted.stacking.roles.outcomes)
+        count = whole_number(draws, "draws", most=min(_MOST_DRAWS, max(_MOST_DRAWN_ROWS // rows, 100)))
         with one_blas_thread():
             for i in range(count):
                 effect = question.drawn_effect(fitted.refits[i % len(fitted.refits)], stream(seed, 2, i))
@@ -157,7 +162,7 @@ class Trajectories:
         It has a row for each patient, indexed by id, with the baseline covariates and columns `f"{outcome}_{time}"`.
         `factual` adds `f"factual_{outcome}_{time}"`: the course under their own doses, with its gaps imputed.
         """
-        m, seed = whole_number(m, "m"), self._fitted.seed if seed is None else recorded_seed(seed)
+        m, seed = whole_number(m, "m", most=MOST_REFITS), self._fitted.seed if seed is None else recorded_seed(seed)
         doses = {"dose": dose} | ({"the factual dose": OBSERVED} if flag(factual, "factual") else {})
         question = ask(self._fitted, doses, data, flag(redraw, "redraw"))
         fitted = with_refits(self._fitted, m, n_jobs, progress)
