@@ -54,6 +54,16 @@ def test_pseudo_cases_keep_the_shares():
     x, y, weights = pseudo_cases(np.array([0.9, 0.1]), 3)
     np.testing.assert_allclose(np.bincount(y, weights), [3.6, 0.4])
     np.testing.assert_allclose(x @ weights, 0, atol=1e-12)
+    assert (np.sort(np.abs(x), axis=0).T == [0, 0, 0.5]).all()  # one predictor is half a deviation from its mean
+
+
+def test_draws_under_perfect_prediction_keep_the_datas_direction_and_vary():
+    x, rng = np.linspace(-1, 1, 30), np.random.default_rng(3)
+    fit = Multinomial(np.vstack([np.ones(30), x]), (x > 0).astype(np.intp), 2, np.ones(30))
+    mode = find_mode(fit, 1e-3)
+    draws = np.array([draw_parameters(fit, 1e-3, mode, rng) for _ in range(300)])
+    assert (draws[:, 1] > 0).all()
+    assert len(np.unique(draws[:, 1])) > 290  # a rejected draw is not replaced by the mode
 
 
 def test_classes_follow_their_probabilities():

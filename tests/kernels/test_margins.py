@@ -95,3 +95,14 @@ def test_the_penalty_finds_the_slopes_spread(size):
     likelihood = Multinomial(np.vstack([np.ones(2000), x.T]), y, 2, np.ones(2000))
     precisions = [shrinkage.slope_precision(likelihood, np.pi**2 / 3, rng) for _ in range(30)]
     np.testing.assert_allclose([np.median(ridges), np.median(precisions)], size**-2, rtol=0.4)
+
+
+@pytest.mark.parametrize("kind", ["threshold", "count"])
+def test_the_scores_of_outcomes_from_the_margin_are_standard_normal(kind):
+    rng, n = np.random.default_rng(5), 20_000
+    margin = {
+        "threshold": ThresholdMargin(np.zeros((1, n)), np.array([[1.0]]), np.array([0.0, 1])),
+        "count": CountMargin(np.ones((1, n)), np.array([[2.0]])),
+    }[kind]
+    scores = margin.score(margin.outcome(rng.normal(size=(1, n)))[0], rng.normal(size=(1, n)))
+    assert stats.kstest(scores[0], "norm").pvalue > 0.001

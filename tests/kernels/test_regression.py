@@ -35,6 +35,8 @@ def test_draws_follow_the_posterior():
     design = np.column_stack([np.ones(10), x])
     pivots = (coefficients[:, 1] - coefficients[:, 0]) / sigma[:, None] @ np.linalg.cholesky(design.T @ design)
     np.testing.assert_allclose(np.cov(pivots.T), np.eye(3), atol=0.07)
+    for half in (sigma < np.median(sigma), sigma > np.median(sigma)):  # the coefficients spread by the drawn sigma
+        assert pivots[half].var() == pytest.approx(1, abs=0.05)
 
 
 def test_later_redundant_predictors_are_dropped():
