@@ -18,9 +18,13 @@ for (.name in names(.input$frames)) {
   assign(.name, data.frame(lapply(.input$frames[[.name]], .column), check.names = FALSE))
 }
 for (.name in names(.input$values)) assign(.name, unlist(.input$values[[.name]]))
+.lacking <- function(packages) {
+  writeLines(toString(packages), .paths[2])
+  quit(status = 3)
+}
 .absent <- Filter(function(p) !requireNamespace(p, quietly = TRUE), unlist(.input$packages))
-if (length(.absent)) quit(status = 3)
-.result <- eval(parse(text = .input$code))
+if (length(.absent)) .lacking(.absent)
+.result <- tryCatch(eval(parse(text = .input$code)), packageNotFoundError = function(e) .lacking(e$package))
 jsonlite::write_json(.result, .paths[2], digits = I(17), auto_unbox = TRUE, dataframe = "columns", na = "null")
 """
 
@@ -40,6 +44,9 @@ class R:
     """`r(code, packages=[...], name=frame_or_value, ...)` returns the code's last value, through JSON.
 
     A data frame comes back as a dict of columns, a matrix as a list of rows, and NA or Inf as None.
+
+    An absent package makes the test skip, or fail in CI. Name in `packages` any whose absence R would not stop
+    for: without MASS, mice's polr quietly fits another model.
     """
 
     def __init__(self, folder, unavailable):
@@ -57,7 +64,7 @@ class R:
         given.write_text(json.dumps({"code": code, "packages": packages, "frames": frames, "values": values}))
         run = subprocess.run(["Rscript", script, given, answer], capture_output=True, text=True, check=False)
         if run.returncode == 3:
-            self.unavailable(f"needs the R packages {', '.join(packages)}")
+            self.unavailable(f"needs the R packages {answer.read_text().strip()}")
         if run.returncode:
             raise RuntimeError(f"R failed:\n{run.stderr}")
         return json.loads(answer.read_text())

@@ -40,7 +40,10 @@ def test_the_shapes_of_complete_are_those_of_mice(r, dataset):
         d=data,
     )
     imp = ct.mice(data, m=2)
-    assert [list(imp.complete(a, include=True)) for a in ("long", "stacked", "broad", "repeated")] == theirs
+    long, *others = (list(imp.complete(a, include=True)) for a in ("long", "stacked", "broad", "repeated"))
+    assert others == theirs[1:]
+    assert long == [".imp", ".id", *data]
+    assert theirs[0] in (long, [*data, ".imp", ".id"])  # a current mice puts these two last
 
 
 def compare(ours, theirs):
@@ -83,6 +86,7 @@ def test_a_method_agrees_within_monte_carlo_error(r, dataset, method, column, op
         imp <- mice(d, m = 100, maxit = 1, method = method, blots = options, seed = 1, print = FALSE)
         sapply(imp$imp[[column]], function(x) as.numeric(x) - is.factor(x))
         """,
+        packages={"polyreg": ["nnet"], "polr": ["MASS", "nnet"]}.get(method, []),
         d=data,
         method=method,
         column=column,
