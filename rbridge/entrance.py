@@ -81,12 +81,12 @@ def mice(data: pd.DataFrame, *, m: int = 5, maxit: int = 5, seed: Any = None, **
         made = session.call("run_mice", frame_to_r(_coded(table, safe), whole=False), plain_to_r(given))
     imp = mids_from_r(made, table.data)
     warn_once([*events, *imp._run.events])
-    for name in imp._imputed.rows:
+    for name in imp._imputed.rows if plain_from_r(session.call("polr_sorts_levels")) else ():
         levels = list(map(str, getattr(table.columns[name], "levels", ())))
         if getattr(imp._run.model.methods[name], "name", "") == "polr" and levels != sorted(levels, key=str.lower):
             warn(
-                f"mice 3.15's polr takes levels in alphabetical order, which is wrong for {quoted(name)}. "
-                "For a fair check, number its levels, as in '1 low', or use 'polyreg'."
+                f"Before mice 3.18, polr takes levels in alphabetical order, which is wrong for {quoted(name)}. "
+                "For a fair check, update mice, number its levels, as in '1 low', or use 'polyreg'."
             )
     return imp
 

@@ -19,7 +19,7 @@ from ctimpute.files.saved.entrance import read_result, write_result
 from ctimpute.methods.registry import METHODS, resolve
 from ctimpute.trials.block import free_name
 from rbridge.columns import column_from_r, column_to_r
-from rbridge.imputations import mids_from_r, mids_to_r
+from rbridge.imputations import mids_from_r, mids_to_r, without_resume_warning
 from rbridge.plain import plain_from_r
 from rbridge.results import result_to_r
 from rbridge.rmethod import Caller, RMethod
@@ -89,7 +89,8 @@ def _mice(call: Caller, data: pd.DataFrame, method: Any, post: Any, options: Any
     arguments["default_method"] = list(map(resolved, arguments["default_method"]))
     if unused:
         raise InputError(f"No method in use has the option {listing(sorted(unused))}.")
-    functions = {name: partial(_post, call, name, code) for name, code in (post or {}).items() if code}
+    codes = {name: without_resume_warning(code) for name, code in (post or {}).items() if code}
+    functions = {name: partial(_post, call, name, code) for name, code in codes.items() if code}
     blots = {name: one for name, one in blots.items() if one}
     return mids_to_r(ct.mice(data, method=method, post=functions, blots=blots, **arguments))
 

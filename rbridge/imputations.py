@@ -29,6 +29,7 @@ from rbridge.wire import NULL, Vector, doubles, integers, named, shaped, texts
 
 _EVENT = ("it", "im", "dep", "meth", "out")
 _R_CODE = "R code: "  # what R's `post` is called here, where it cannot run
+_WARNING_START = 'if (i == 1) warning("mice leaves out'
 
 
 def mids_to_r(imp: Mids) -> Vector:
@@ -59,7 +60,9 @@ def mids_to_r(imp: Mids) -> Vector:
         "predictorMatrix": plain_to_r(model.predictors, matrix=True),
         "visitSequence": texts(model.visits),
         "formulas": named({block: texts([formula]) for block, formula in model.formulas.items()}),
-        "post": texts(_post_code(model.post.get(name)) for name in names).having(names=texts(names)),
+        "post": texts(_resume_warning(model, name) + _post_code(model.post.get(name)) for name in names).having(
+            names=texts(names)
+        ),
         "blots": named({block: _options(method) for block, method in used.items()}),
         "ignore": integers(imp.ignore, "logical"),
         "seed": doubles(np.nan if imp.seed is None else imp.seed),
@@ -190,6 +193,23 @@ def _post_code(function: Any) -> str:
     )
 
 
+def _resume_warning(model: Model, name: Hashable) -> str:
+    """A line for R's `post`, which is the only code of ours that runs when `mice.mids` goes on with another model."""
+    grouped = any(groups and name in model.blocks[block] for block, groups in model.by.items())
+    used = {"by": grouped, "bounds": name in model.bounds, "applies": name in model.applies}
+    if not (lost := [argument for argument, present in used.items() if present]):
+        return ""
+    return (
+        f'{_WARNING_START} {" and ".join(lost)} for ", j, ", and so imputes it by another model. '
+        'Impute again in ctimpute, with a larger maxit.", call. = FALSE)\n'
+    )
+
+
+def without_resume_warning(code: str) -> str:
+    """The user's own part of R's `post`."""
+    return code.partition("\n")[2] if code.startswith(_WARNING_START) else code
+
+
 def _model_from_r(
     parts: Mapping[str, Vector], table: Table, names: Mapping[str, Hashable], rows: Mapping[Hashable, Any]
 ) -> Model:
@@ -213,5 +233,6 @@ def _model_from_r(
     formulas = {
         names.get(b, b): one.values[0] for b, one in parts["formulas"].entries().items() if kinds.get(b) == "formula"
     }
-    post = {names[name]: Absent(_R_CODE + code) for name, code in parts["post"].entries().items() if code}
+    codes = {name: without_resume_warning(code) for name, code in parts["post"].entries().items() if code}
+    post = {names[name]: Absent(_R_CODE + code) for name, code in codes.items() if code}
     return dataclasses.replace(model, methods=methods, formulas=formulas, post=post)

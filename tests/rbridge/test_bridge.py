@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -90,7 +91,8 @@ def test_each_side_pools_the_others_imputations_alike(run):
         )
 
 
-def test_a_mids_survives_both_ways(run):
+def test_a_mids_survives_both_ways(run, r):
+    r("1", packages=["nnet", "MASS"])
     data = mixed().assign(day=pd.to_datetime(np.arange(150), unit="D"), flag=pd.array([True, False, None] * 50), one=1)
     data = data.assign(day=data["day"].mask(data.index < 5)).rename(columns={"number": "stop('run') é"})
     ours = quietly(ct.mice, data, method={"ordered": ct.methods.PMM(donors=3)}, ignore=data.index > 140, m=2, seed=1)
@@ -114,7 +116,8 @@ def test_a_method_that_we_lack_converts_but_does_not_resume(run):
         imp.resume()
 
 
-def test_rs_methods_run_in_our_sampler_from_our_seed(run):
+def test_rs_methods_run_in_our_sampler_from_our_seed(run, r):
+    r("1", packages=["nnet"])
     methods = {"number": rbridge.method("pmm", donors=1), "nominal": rbridge.method("polyreg")}
     before = run("set.seed(1); .Random.seed")
     first, again, other = (ct.mice(mixed(), method=methods, m=1, maxit=1, seed=seed) for seed in (1, 1, 2))
@@ -132,10 +135,29 @@ def test_a_two_level_method_gets_its_clusters():
     assert imp.imp["size"][1].tolist() == [1, 2, 3]
 
 
-def test_rs_mice_checks_ours():
+def test_polr_is_warned_of_only_where_mice_reorders_the_levels(r):
+    code = "levels(mice:::augment(ordered(c('b', 'a', 'c'), c('b', 'a', 'c')), rep(TRUE, 3), cbind(1:3), FALSE)$y)"
+    reorders = r(code, packages=["nnet", "MASS"]) != ["b", "a", "c"]
+    warned = pytest.warns(ct.ImputationWarning, match="alphabetical order, which is wrong for 'ordered'")
+    with warned if reorders else nullcontext():  # any other warning is an error
+        rbridge.mice(mixed(100), m=1, maxit=1, seed=1)
+
+
+def test_declared_missing_codes_are_missing(run):
+    labelled = "structure(c(1, 99, -9, NA), na_values = 99, na_range = c(-Inf, -1), class = 'haven_labelled_spss')"
+    frame = rbridge.from_r(run(f"d <- data.frame(n = 1:4); d$y <- {labelled}; d"))
+    assert frame["y"].isna().tolist() == [False, True, True, True]
+
+
+def test_mice_mids_warns_of_what_did_not_cross(run):
+    ours = ct.mice(numeric(), bounds={"a": (-9, 9)}, m=2, seed=1)
+    said = run("tryCatch(mice::mice.mids(x, printFlag = FALSE), warning = conditionMessage)", rbridge.to_r(ours))
+    assert "leaves out bounds for a" in said[0]
+
+
+def test_rs_mice_checks_ours(r):
+    r("1", packages=["nnet", "MASS"])
     data = mixed(1500).rename(columns={"complete": "stop('run')"})
-    with pytest.warns(ct.ImputationWarning, match="alphabetical order, which is wrong for 'ordered'"):
-        rbridge.mice(data.iloc[:100], m=1, maxit=1)
     data["ordered"] = data["ordered"].cat.rename_categories(["1 low", "2 mid", "3 high"])
     options = {"method": {"number": "norm"}, "m": 10, "maxit": 2, "seed": 1}
     theirs = rbridge.mice(data, **options)

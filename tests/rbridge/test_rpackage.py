@@ -30,7 +30,8 @@ def shell(r, tmp_path):
     return run
 
 
-def test_r_cmd_check_with_its_testthat_suite(shell, tmp_path):
+def test_r_cmd_check_with_its_testthat_suite(shell, r, tmp_path):
+    r("1", packages=["haven", "nnet", "MASS"])
     shell("R", "CMD", "build", PACKAGE)
     # The check would fetch CRAN's index, so it gets an empty repository instead.
     (tmp_path / "src/contrib").mkdir(parents=True)

@@ -24,7 +24,7 @@ ct_mice <- function(data, m = 5, method = NULL, predictorMatrix = NULL, ignore =
   )))
   imp$data <- data
   for (name in names(data)[vapply(data, is.integer, NA)]) imp$imp[[name]][] <- lapply(imp$imp[[name]], whole_if_exact)
-  imp$post[names(post)] <- unlist(post)
+  imp$post[names(post)] <- paste0(imp$post[names(post)], unlist(post)) # after any warning for mice.mids
   imp$call <- match.call()
   imp
 }

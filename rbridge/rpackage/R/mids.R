@@ -5,8 +5,11 @@ new_mids <- function(parts) {
   blocks <- names(x$blocks)
   x$calltype <- stats::setNames(ifelse(blocks %in% names(x$formulas), "formula", "type"), blocks)
   x$formulas <- stats::setNames(lapply(seq_along(blocks), function(i) block_formula(x, i)), blocks)
-  attr(x$blocks, "calltype") <- x$calltype
-  if (utils::packageVersion("mice") >= "3.17.0") x$calltype[x$calltype == "type"] <- "pred" else x$calltype <- NULL
+  # An older mice keeps the call types on the blocks, and has its own word for the use of the predictor matrix.
+  older_word <- attr(mice::make.blocks("x"), "calltype")
+  x$calltype[x$calltype == "type"] <- if (is.null(older_word)) "pred" else older_word
+  if (!is.null(older_word)) attr(x$blocks, "calltype") <- x$calltype
+  if (utils::packageVersion("mice") < "3.17.0") x$calltype <- NULL
   if (!exists(".Random.seed", globalenv())) stats::runif(1)
   x$call <- quote(ct_mice())
   x$lastSeedValue <- get(".Random.seed", globalenv())

@@ -53,6 +53,7 @@ uses_chain <- function(code) {
 
 served <- list(
   safe_names = function(names) make.names(iconv(names, "UTF-8", "ASCII", "."), unique = TRUE),
+  polr_sorts_levels = function() package_version(getNamespaceVersion(mice_namespace())) < "3.18.0",
   unique_names = function(names) make.unique(names),
   data_sets = function(package) {
     if (nzchar(system.file(package = package))) sub(" .*", "", utils::data(package = package)$results[, "Item"])
@@ -68,7 +69,7 @@ served <- list(
   impute_by = function(name, y, ry, x, wy, type, options, seed) {
     colnames(x) <- names(type) <- served$safe_names(as.character(colnames(x)))
     method <- find_method(name)
-    # mice's polr sorts the levels, so mice's own methods get ones that are sorted already.
+    # Before mice 3.18, polr sorts the levels, so mice's own methods get ones that are sorted already.
     if (is.factor(y) && identical(environment(method), mice_namespace())) levels(y) <- sprintf("%06d", seq_along(levels(y)))
     arguments <- c(list(y = y, ry = ry, x = x, wy = wy, type = type), options)
     drawn <- with_seed(seed, do.call(method, arguments, quote = TRUE))

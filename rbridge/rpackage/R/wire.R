@@ -3,6 +3,7 @@
 
 pack <- function(x) {
   if (inherits(x, "POSIXlt")) x <- as.POSIXct(x)
+  if (inherits(x, "haven_labelled_spss")) x <- without_missing_codes(x)
   kind <- if (is.language(x)) "language" else if (is.list(x)) "list" else typeof(x)
   kept <- if (is.vector(unclass(x)) || is.atomic(x) || is.list(x)) attributes(x)
   if (is.atomic(x) || is.list(x)) attributes(x) <- NULL
@@ -17,6 +18,16 @@ pack <- function(x) {
     list()
   )
   list(charToRaw(kind), data, pack_text(as.character(names(kept))), unname(lapply(kept, pack)))
+}
+
+# The codes that an SPSS file declares missing become NA, as is.na takes them. It would not, unless haven were loaded.
+without_missing_codes <- function(x) {
+  values <- unclass(x)
+  range <- attr(x, "na_range")
+  declared <- values %in% attr(x, "na_values")
+  if (length(range)) declared <- declared | (values >= range[1] & values <= range[2])
+  values[which(declared)] <- NA
+  structure(values, class = class(x))
 }
 
 unpack <- function(node) {

@@ -89,3 +89,24 @@ test_that("gmcg in mice's own sampler follows the earlier visits", {
   )
   expect_gt(cor(imp$imp$y.3[[1]], d$y.2[is.na(d$y.3)]), 0.7)
 })
+
+test_that("the codes that SPSS declares missing are imputed, and never donated", {
+  skip_if_not_installed("haven")
+  d <- trial(60)
+  d$y <- haven::labelled_spss(replace(round(d$y), 1:12, c(99, -98, NA)), c(refused = 99), 99, c(-99, -90))
+  imp <- ct_mice(d, m = 2, seed = 1)
+  expect_equal(imp$where[, "y"], is.na(d$y), ignore_attr = TRUE)
+  expect_equal(imp$nmis[["y"]], 12)
+  expect_lt(max(abs(unclass(complete(imp, 2)$y))), 10)
+})
+
+test_that("mice.mids warns where it goes on with another model, and only there", {
+  d <- trial(60)
+  d$y[1:10] <- NA
+  expect_silent(mice.mids(ct_mice(d, m = 2, seed = 1), printFlag = FALSE))
+  post <- c(y = "imp[[j]][, i] <- round(imp[[j]][, i])")
+  imp <- ct_mice(d, m = 2, by = "arm", bounds = list(y = c(-9, 9)), post = post, seed = 1)
+  expect_warning(more <- mice.mids(imp, printFlag = FALSE), "leaves out by and bounds for y")
+  expect_equal(more$imp$y, round(more$imp$y))
+  expect_identical(ct_mice(d, m = 2, by = "arm", bounds = list(y = c(-9, 9)), post = imp$post, seed = 1)$imp, imp$imp)
+})
