@@ -1,13 +1,11 @@
 """Rubin's rules, and the tests of several parameters that build on them. Imputations run along axis 0."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ctimpute.kernels.arrays import Floats
-
-_LEAST_LAMBDA = 1e-4  # mice's floor, which keeps the degrees of freedom finite
 
 
 class Moments(NamedTuple):
@@ -38,7 +36,7 @@ def mean_and_deviations(values: Floats) -> tuple[Floats, Floats]:
     return values[0] + centre, shifted - centre
 
 
-def moments(estimates: Floats, variances: Floats, dfcom: float) -> Moments:
+def moments(estimates: Floats, variances: Floats, dfcom: float | Floats) -> Moments:
     """Pool m analyses: T = Ubar + (1 + 1/m) B; Rubin (1987), eqs. 3.1.2-3.1.10. A lone one needed no imputation."""
     m = len(estimates)
     estimate, deviations = mean_and_deviations(estimates)
@@ -55,14 +53,11 @@ def moments(estimates: Floats, variances: Floats, dfcom: float) -> Moments:
     return Moments(estimate, ubar, b, t, df, riv, lam, fmi)
 
 
-def barnard_rubin(lam: Floats, m: int, dfcom: float) -> Floats:
+def barnard_rubin(lam: Floats, m: int, dfcom: float | Floats) -> Floats:
     """Degrees of freedom that never exceed the complete data's; Barnard and Rubin (1999)."""
-    lam = np.maximum(lam, _LEAST_LAMBDA)
-    large_sample = (m - 1) / lam**2
-    if math.isinf(dfcom):
-        return large_sample
-    observed = _shrunk(dfcom) * (1 - lam)
-    return large_sample * observed / (large_sample + observed)
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        observed = np.where(np.isinf(dfcom), np.inf, _shrunk(dfcom) * (1 - lam))
+        return 1 / (lam**2 / (m - 1) + 1 / observed)
 
 
 def jackknife_error(left_out: Floats) -> Floats:
@@ -111,7 +106,12 @@ def d3(at_own: Floats, at_pooled: Floats, k: int) -> FTest:
     return FTest(statistic, _large_sample_df(riv, k, m), riv)
 
 
-def _shrunk(dfcom: float) -> float:
+def limited_df(df: float, riv: float, dfcom: float) -> float:
+    """A test's large-sample degrees of freedom, held below the complete data's by Barnard and Rubin's harmonic sum."""
+    return 1 / (1 / df + (1 + riv) / _shrunk(dfcom))
+
+
+def _shrunk(dfcom: float | Floats) -> Any:
     return (dfcom + 1) / (dfcom + 3) * dfcom
 
 
@@ -145,4 +145,4 @@ def _small_sample_df(riv: float, k: int, m: int, dfcom: float) -> float:
             if correction == 0:
                 return 4 + c4
             return 4.0 if t == 4 else 4 + 1 / (1 / c4 + correction / (t - 4))
-    return 1 / (1 / _large_sample_df(riv, k, m) + (1 + riv) / complete)
+    return limited_df(_large_sample_df(riv, k, m), riv, dfcom)

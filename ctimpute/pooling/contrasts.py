@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.checks import finite_number, is_number
-from ctimpute.columns.formula.grammar import Call, Literal, Name, Node, parse
+from ctimpute.columns.formula.grammar import SUBTRACTED, Call, Literal, Name, Node, parse
+from ctimpute.columns.formula.limits import shown
 from ctimpute.errors import InputError, counted, listing, quoted, suggestion
 from ctimpute.kernels.arrays import Floats
 
@@ -71,12 +72,13 @@ def _from_text(text: str, terms: Sequence[Hashable]) -> Floats:
     )
     names = {f"__{position}": unit for position, unit in enumerate(np.eye(len(terms)))}
     try:
-        weights = _linear(parse(plain, names), names)
+        with np.errstate(all="ignore"):
+            weights = _linear(parse(plain, names), names)
     except InputError:
         weights = None
     if not isinstance(weights, np.ndarray) or not np.isfinite(weights).all():
         raise InputError(
-            f"Cannot read {text!r} as a weighted sum of the terms {listing(terms, 20)}. "
+            f"Cannot read {shown(text)} as a weighted sum of the terms {listing(terms, 20)}. "
             "Write it like 'a - b' or '(a + b) / 2', with no constant."
         )
     return weights
@@ -89,16 +91,18 @@ def _linear(node: Node, names: Mapping[Any, Floats]) -> Any:
     if isinstance(node, Literal):
         return node.value if isinstance(node.value, float) else None
     assert isinstance(node, Call)
+    if node.keywords:
+        return None
     parts = [_linear(argument, names) for argument in node.arguments]
     if any(part is None for part in parts):
         return None
     match node.function, [isinstance(part, float) for part in parts]:
         case "(" | "+", [_]:
             return parts[0]
-        case "-", [_]:
+        case sign, [_] if sign in ("-", SUBTRACTED):
             return -parts[0]
-        case "+" | "-", [left, right] if left == right:
-            return parts[0] + parts[1] if node.function == "+" else parts[0] - parts[1]
+        case "+", numbers if len(set(numbers)) == 1:
+            return sum(parts)
         case "*", [left, right] if left or right:
             return parts[0] * parts[1]
         case "/", [_, True] if parts[1] != 0:

@@ -19,6 +19,10 @@ PERFECT_FIT = (
     "The model fits perfectly in {}, so its standard errors are rounding error. "
     "Check whether the outcome is constant, or is computed from the predictors."
 )
+CENSORING_FLAG = (
+    "The survival model took CNSR as its event in {}, but in ADaM data CNSR is 1 for a patient who was censored. "
+    "Give it an event column instead: d.assign(event=d['CNSR'] == 0)."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +36,14 @@ class Fit:
     doubts: tuple[str, ...] = ()  # sentences, with a gap for the imputations concerned
     r_squared: tuple[float, float] | None = None  # plain and adjusted
     bases: tuple[float, ...] = ()  # a fingerprint of columns that are built from the data's own spread
+    nuisance: tuple[Hashable, ...] | None = None  # the terms that are no slopes, if a function's model shows them
+    term_df: Floats | None = None  # in a clustered model, each term's own `dfcom`
+    model: str = ""  # the kind of model, where a function fitted one
+
+    @property
+    def complete_df(self) -> Floats:
+        """By term."""
+        return np.full(len(self.terms), self.dfcom) if self.term_df is None else self.term_df
 
 
 def aligned(fits: Sequence[Fit]) -> tuple[Fit, ...]:
@@ -52,7 +64,13 @@ def aligned(fits: Sequence[Fit]) -> tuple[Fit, ...]:
 
 def _reordered(fit: Fit, terms: tuple[Hashable, ...]) -> Fit:
     order = [fit.terms.index(term) for term in terms]
-    return replace(fit, terms=terms, estimates=fit.estimates[order], covariance=fit.covariance[np.ix_(order, order)])
+    return replace(
+        fit,
+        terms=terms,
+        estimates=fit.estimates[order],
+        covariance=fit.covariance[np.ix_(order, order)],
+        term_df=None if fit.term_df is None else fit.term_df[order],
+    )
 
 
 def require_usable(estimates: Floats, covariances: Floats, terms: Sequence[Hashable]) -> None:
@@ -96,6 +114,8 @@ def concerns(fits: Sequence[Fit]) -> list[str]:
             "its coefficients mean something different in each. Fix the knots or constants, or give with_ a "
             "formula, which shares one basis."
         )
+    if len(models := dict.fromkeys(fit.model for fit in fits if fit.model)) > 1:
+        found.append(f"The analyses are different kinds of model: {listing(models)}. Fit one kind to all.")
     return found
 
 

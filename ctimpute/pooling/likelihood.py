@@ -1,5 +1,6 @@
 """Each imputation's data and log-likelihood, for comparing two models."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +9,14 @@ from scipy import special
 
 from ctimpute.errors import InputError
 from ctimpute.kernels.arrays import Floats
+from ctimpute.pooling.equations import is_a
 from ctimpute.pooling.families import family_name, glm_family, has_dispersion, is_quasi, kind
 from ctimpute.pooling.mira import Mira
 from ctimpute.pooling.regression import Regression
 from ctimpute.pooling.solvers import Arrays, deviance, fisher_scoring, fitted_mean, linear_predictor
-from ctimpute.pooling.statsmodels_results import is_a, parameters
+from ctimpute.pooling.statsmodels_results import is_constrained, parameters, require_data
+
+_FLAT = 1e-2  # the deviance's slope for each standard error, below which it is within 1e-4 or so of its least
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +26,18 @@ class Sample:
     arrays: Arrays
     family: Any
 
-    def deviance(self, coefficients: Floats) -> float:
+    @property
+    def has_intercept(self) -> bool:
+        return bool((self.arrays.x[0][:, self.arrays.weights[0] > 0] == 1).all(axis=1).any())
+
+    @property
+    def spans_intercept(self) -> bool:
+        """As `0 + arm` does, which is `arm` written another way."""
+        x = self.arrays.x[0].T[self.arrays.weights[0] > 0]
+        x = x / np.linalg.norm(x, axis=0)
+        return bool(np.allclose(x @ np.linalg.lstsq(x, np.ones(len(x)))[0], 1, rtol=1e-9, atol=0))
+
+    def deviance(self, coefficients: Floats, *, free_intercept: bool = False) -> float:
         """Minus twice the log-likelihood, up to a constant of the outcome.
 
         As in mice, the intercept and the dispersion are nuisances that take their best values here.
@@ -30,7 +45,7 @@ class Sample:
         arrays, family = self.arrays, self.family
         with np.errstate(all="ignore"):
             eta = linear_predictor(arrays, coefficients[None])
-            if (arrays.x[0][:, arrays.weights[0] > 0] == 1).all(axis=1).any():
+            if free_intercept or self.has_intercept:
                 eta = eta + self._best_shift(eta)
             if family is None:
                 total = (arrays.weights * (arrays.y - eta) ** 2).sum()
@@ -57,6 +72,7 @@ def sample(mira: Mira, imputation: int) -> Sample | None:
     if isinstance(mira._source, Regression):
         return Sample(mira._source.design.arrays([imputation]), mira._source.family)
     model: Any = getattr(mira._source[imputation], "model", None)
+    require_data(model)
     if not is_a(model, "OLS", "WLS", "GLM", "Logit", "Probit", "Poisson") or is_a(model, "GEE"):
         return None
     n = len(model.endog)
@@ -82,24 +98,25 @@ def _family(model: Any) -> Any:
 
 
 def model_name(mira: Mira) -> str:
-    """The kind of model, such that two that can be compared have the same."""
-    first = sample(mira, 0)
-    if first is not None:
-        return family_name(first.family)
-    result = mira.analyses[0]
-    return "estimates" if isinstance(result, tuple | list) else type(getattr(result, "model", result)).__name__
+    """The kind of model, such that two that can be compared have the same. Empty for plain estimates."""
+    return family_name(mira._source.family) if isinstance(mira._source, Regression) else mira._fits[0].model
 
 
-def deviances(mira: Mira) -> tuple[Floats, Floats]:
-    """Each imputation's deviance at its own estimates, and at the pooled estimates."""
+def deviances(mira: Mira, beside: Mira | None) -> tuple[Floats, Floats]:
+    """Each imputation's deviance at its own estimates, and at the pooled estimates.
+
+    If the model that it is compared with refits its intercept, so does this one, however it is written.
+    """
     _require_likelihood(mira)
+    first, other = sample(mira, 0), None if beside is None else sample(beside, 0)
+    free = first is not None and other is not None and other.has_intercept and first.spans_intercept
     estimates = mira._stacked()[0]
     pairs = []
     for i, own in enumerate(estimates):
         data = sample(mira, i)
         if data is None:
             return _other_deviances(mira)
-        pairs.append([data.deviance(own), data.deviance(estimates.mean(axis=0))])
+        pairs.append([data.deviance(at, free_intercept=free) for at in (own, estimates.mean(axis=0))])
     at_own, at_pooled = np.transpose(pairs)
     return at_own, at_pooled
 
@@ -110,7 +127,7 @@ def null_deviances(mira: Mira, tested: list[int]) -> tuple[Floats, Floats]:
     for i, own in enumerate(mira._stacked()[0]):
         data = sample(mira, i)
         if data is None:
-            raise InputError("For this kind of model D3 needs fit0. Fit the smaller model too, or use D1.")
+            return _other_null_deviances(mira, tested)
         own[tested] = 0
         found.append(data.deviance(own))
     return np.array(found), np.array(found)
@@ -118,10 +135,53 @@ def null_deviances(mira: Mira, tested: list[int]) -> tuple[Floats, Floats]:
 
 def _other_deviances(mira: Mira) -> tuple[Floats, Floats]:
     """Meng and Rubin's own recipe: every parameter takes its pooled value."""
-    raw = np.array([np.ravel(result.params, order="F") for result in mira.analyses])
-    pooled = raw.mean(axis=0)
-    at_own = [result.model.loglike(own) for result, own in zip(mira.analyses, raw, strict=True)]
-    return -2 * np.array(at_own), -2 * np.array([result.model.loglike(pooled) for result in mira.analyses])
+    likelihoods = [_Likelihood(result, mira.terms) for result in mira.analyses]
+    return _at_own_and_pooled(likelihoods, np.array([one.estimates for one in likelihoods]))
+
+
+def _other_null_deviances(mira: Mira, tested: list[int]) -> tuple[Floats, Floats]:
+    likelihoods = [_Likelihood(result, mira.terms) for result in mira.analyses]
+    return _at_own_and_pooled(likelihoods, np.array([one.best_without(tested) for one in likelihoods]))
+
+
+def _at_own_and_pooled(likelihoods: list["_Likelihood"], estimates: Floats) -> tuple[Floats, Floats]:
+    at_own = [one.deviance(own) for one, own in zip(likelihoods, estimates, strict=True)]
+    return np.array(at_own), np.array([one.deviance(estimates.mean(axis=0)) for one in likelihoods])
+
+
+class _Likelihood:
+    """A statsmodels model's own likelihood, with its parameters in the order of `terms`."""
+
+    def __init__(self, result: Any, terms: Sequence[Hashable]) -> None:
+        own, _, covariance = parameters(result)
+        order = [own.index(term) for term in terms]
+        self.model, self.own_order = result.model, np.argsort(order)
+        self.estimates = np.ravel(result.params, order="F")[order]
+        self.errors = np.sqrt(covariance.diagonal())[order]
+
+    def deviance(self, values: Floats) -> float:
+        with np.errstate(all="ignore"):
+            return -2 * float(self.model.loglike(values[self.own_order]))
+
+    def best_without(self, tested: list[int]) -> Floats:
+        """The maximum with the tested parameters at zero."""
+        from scipy.optimize import minimize
+
+        start, free = self.estimates.copy(), np.delete(np.arange(len(self.estimates)), tested)
+        start[tested] = 0
+        if not len(free):
+            return start
+        steps = np.eye(len(start))[:, free] * self.errors[free]
+
+        def objective(step: Floats) -> float:
+            value = self.deviance(start + steps @ step)
+            return value if np.isfinite(value) else np.finfo(float).max
+
+        with np.errstate(all="ignore"):
+            best = minimize(objective, np.zeros(len(free)), method="BFGS", jac="3-point")
+        if not np.abs(best.jac).max() < _FLAT:
+            raise InputError("D3 could not fit this model without its slopes. Fit that as fit0, or use D1.")
+        return start + steps @ best.x
 
 
 def _require_likelihood(mira: Mira) -> None:
@@ -129,14 +189,15 @@ def _require_likelihood(mira: Mira) -> None:
     result: Any = None if isinstance(mira._source, Regression) else mira._source[0]
     model: Any = getattr(result, "model", None)
     if first is None:
-        usable = is_a(model, "DiscreteModel", "OrderedModel", "PHReg") and getattr(model, "groups", None) is None
+        usable = is_a(model, "DiscreteModel", "OrderedModel", "PHReg", "BetaModel")
+        usable &= getattr(model, "groups", None) is None
     else:
         usable = not is_quasi(first.family) and kind(first.family) != "Tweedie"
         if is_a(model, "GLM"):
             usable &= bool((model.freq_weights == 1).all() if has_dispersion(first.family) else result.scale == 1)
             usable &= kind(first.family) != "Gamma" or bool((model.var_weights == 1).all())
-    if not usable or getattr(result, "cov_type", "nonrobust") != "nonrobust":
+    if not usable or is_constrained(result) or getattr(result, "cov_type", "nonrobust") != "nonrobust":
         raise InputError(
             "D3 needs a plain likelihood: a linear, generalised linear, multinomial, ordinal or Cox model "
-            "from a formula or statsmodels, without robust errors or an extra dispersion. Use D1."
+            "from a formula or statsmodels, without robust errors, constraints or an extra dispersion. Use D1."
         )

@@ -9,11 +9,13 @@ import pandas as pd
 from scipy import special
 
 from ctimpute.checks import flag, probability
-from ctimpute.errors import InputError, counted
+from ctimpute.errors import InputError, counted, warn
 from ctimpute.kernels import rubin
 from ctimpute.kernels.arrays import Floats
 from ctimpute.pooling.contrasts import contrast_weights
 from ctimpute.pooling.display import as_html, as_text
+
+_LARGEST_ALPHA = 0.1  # a level up to this is a significance level, which statsmodels takes in this place
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,7 +23,8 @@ class Mipo:
     """Estimates pooled by Rubin's rules. `pool` makes one.
 
     `notes` repeats whatever was dropped or doubtful in the analyses. An estimator that draws nothing, such as
-    the jackknife, gives one with m = 1.
+    the jackknife, gives one with m = 1. In a clustered model each term has its own complete-data degrees of
+    freedom: `pooled` shows them, and `dfcom` is the smallest.
     """
 
     terms: tuple[Hashable, ...]
@@ -29,6 +32,7 @@ class Mipo:
     _covariances: Floats  # m by k by k; NaN off the diagonal when only variances are known
     dfcom: float
     notes: tuple[str, ...] = ()
+    _term_df: Floats | None = None  # where the terms differ in `dfcom`
 
     @property
     def m(self) -> int:
@@ -46,7 +50,7 @@ class Mipo:
                 "ubar": pooled.ubar,
                 "b": pooled.b,
                 "t": pooled.t,
-                "dfcom": self.dfcom,
+                "dfcom": self._complete_df(),
                 "df": pooled.df,
                 "riv": pooled.riv,
                 "lambda": pooled.lam,
@@ -61,7 +65,7 @@ class Mipo:
         `exponentiate` turns the estimate and the interval into odds, rate or hazard ratios. The standard
         error stays on the log scale, as in mice.
         """
-        columns = self._inference(slice(None), probability(conf_level, "conf_level"))
+        columns = self._inference(slice(None), _confidence(conf_level))
         if flag(exponentiate, "exponentiate"):
             with np.errstate(over="ignore"):
                 columns |= {name: np.exp(columns[name]) for name in ("estimate", "conf_low", "conf_high")}
@@ -86,14 +90,16 @@ class Mipo:
         covariances[:, needs_unknown] = np.nan
         diagonal = np.arange(len(labels))  # rounding can take a zero variance just below zero
         covariances[:, diagonal, diagonal] = covariances[:, diagonal, diagonal].clip(min=0)
-        return Mipo(tuple(labels), self._estimates @ weights.T, covariances, self.dfcom, self.notes)
+        df = np.where(weights != 0, self._complete_df(), np.inf).min(axis=1)
+        term_df = None if (df == df[0]).all() else df
+        return Mipo(tuple(labels), self._estimates @ weights.T, covariances, float(df.min()), self.notes, term_df)
 
     def monte_carlo_error(self, *, conf_level: float = 0.95) -> pd.DataFrame:
         """The standard deviation of the figures in `summary` over repeats of the whole imputation.
 
         A jackknife that leaves out one imputation at a time; Royston, Carlin and White (2009).
         """
-        level = probability(conf_level, "conf_level")
+        level = _confidence(conf_level)
         if self.m < 3:
             raise InputError(f"Monte Carlo errors need at least 3 imputations, not {self.m}. Raise m.")
         left_out = [self._inference(np.arange(self.m) != i, level) for i in range(self.m)]
@@ -109,7 +115,7 @@ class Mipo:
         m = 1 + (fmi / cv)^2 / 2, at the upper confidence limit of the fraction of missing information.
         """
         cv = probability(cv, "cv")
-        quantile = special.ndtri((1 + probability(conf_level, "conf_level")) / 2)
+        quantile = special.ndtri((1 + _confidence(conf_level)) / 2)
         upper = special.expit(special.logit(self._moments().fmi) + quantile * np.sqrt(2 / self.m))
         needed = np.ceil(1 + (upper / cv) ** 2 / 2).clip(min=2).astype(np.int64)
         return self._table({"m": needed})["m"]
@@ -120,9 +126,12 @@ class Mipo:
     def _repr_html_(self) -> str:
         return as_html(self._title(), self._overview(), self.notes)
 
+    def _complete_df(self) -> Floats:
+        return np.full(len(self.terms), self.dfcom) if self._term_df is None else self._term_df
+
     def _moments(self, imputations: Any = slice(None)) -> rubin.Moments:
         variances = np.diagonal(self._covariances, axis1=1, axis2=2)
-        return rubin.moments(self._estimates[imputations], variances[imputations], self.dfcom)
+        return rubin.moments(self._estimates[imputations], variances[imputations], self._complete_df())
 
     def _inference(self, imputations: Any, level: float) -> dict[str, Floats]:
         pooled = self._moments(imputations)
@@ -151,3 +160,10 @@ class Mipo:
 
     def _overview(self) -> pd.DataFrame:
         return self.summary().drop(columns="statistic").assign(fmi=self._moments().fmi)
+
+
+def _confidence(conf_level: float) -> float:
+    level = probability(conf_level, "conf_level")
+    if level <= _LARGEST_ALPHA:
+        warn(f"conf_level={level:g} gives {100 * level:g}% intervals. For a significance level, pass {1 - level:g}.")
+    return level

@@ -1,7 +1,7 @@
 """One analysis, repeated on each imputation."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ from ctimpute.kernels.arrays import Floats
 from ctimpute.pooling.display import as_html, as_text
 from ctimpute.pooling.extract import extract
 from ctimpute.pooling.fit import Fit, aligned, concerns, require_usable
+from ctimpute.pooling.mistaken import doubts_of_pairs
 from ctimpute.pooling.regression import Regression
 
 
@@ -79,11 +80,14 @@ class Mira:
 def gather(fits: Sequence[Fit], source: Regression | tuple[Any, ...], notes: Sequence[str] = ()) -> Mira:
     """Check that the fits belong together, and warn once of anything doubtful in them."""
     doubts = concerns(fits)
-    mira = Mira(aligned(fits), source, (*doubts, *notes))
-    require_usable(*mira._stacked(), mira.terms)
+    mira = Mira(aligned(fits), source)
+    estimates, covariances = mira._stacked()
+    require_usable(estimates, covariances, mira.terms)
+    if isinstance(source, tuple) and not any(fit.model for fit in fits):
+        doubts += doubts_of_pairs(estimates, np.diagonal(covariances, axis1=1, axis2=2))
     if doubts:
         warn(" ".join(doubts))
-    return mira
+    return replace(mira, notes=(*doubts, *notes))
 
 
 def as_mira(fits: Any, argument: str) -> Mira:
@@ -98,6 +102,8 @@ def as_mira(fits: Any, argument: str) -> Mira:
             f"not a {type(fits).__name__}."
         )
     results = tuple(fits)
+    if results and all(isinstance(result, str) for result in results):
+        raise InputError(f"{argument} must hold fitted models, not names or formulas. Fit them with with_.")
     require_several(len(results))
     models = [id(result) for result in results if not isinstance(result, tuple | list)]
     if len(set(models)) < len(models):

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from ctimpute.checks import flag
@@ -36,11 +37,16 @@ def pool_r_squared(fits: Any, *, adjusted: bool = False) -> Mipo:
         warn(notes[-1])
     z = np.arctanh(np.sqrt(values.clip(min=0)))
     term = "adj_r_squared" if adjusted else "r_squared"
-    return _RSquared((term,), z[:, None], 1 / (rows[:, None, None] - 3.0), math.inf, notes)
+    return RSquared((term,), z[:, None], 1 / (rows[:, None, None] - 3.0), math.inf, notes)
 
 
-class _RSquared(Mipo):
+class RSquared(Mipo):
     """Holds Fisher's z, and shows R squared."""
+
+    def summary(self, *, conf_level: float = 0.95, exponentiate: bool = False) -> pd.DataFrame:
+        if flag(exponentiate, "exponentiate"):
+            raise InputError("R squared is not on a log scale. Leave exponentiate out.")
+        return super().summary(conf_level=conf_level)
 
     def contrast(self, contrast: Any) -> Mipo:
         raise InputError("R squared has no contrasts. Compare two models with D1.")

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ctimpute.errors import InputError, counted, listing
 from ctimpute.kernels.arrays import Bools
@@ -32,6 +31,7 @@ class Regression:
     def __str__(self) -> str:
         return self.design.source + ("" if self.family is None else f" ({family_name(self.family)})")
 
+    @np.errstate(over="ignore", invalid="ignore")  # estimates that are not finite are refused when they are gathered
     def fit(self, imputations: Sequence[int]) -> list[Fit]:
         arrays, dropped = self.design.arrays_and_losses(imputations)
         rows = np.count_nonzero(arrays.weights, axis=1).tolist()
@@ -44,19 +44,9 @@ class Regression:
 
     def statsmodels_result(self, imputation: int) -> Any:
         """The same fit by statsmodels, on the same design matrix."""
-        from statsmodels.genmod.generalized_linear_model import GLM
-        from statsmodels.regression.linear_model import OLS
+        from ctimpute.pooling.formula.refit import refit  # it imports statsmodels, which is slow
 
-        x, y, offset, weights = (array[0] for array in self.design.arrays([imputation]))
-        used = weights > 0
-        index = self.design.imputed.data.index[used]
-        exog = pd.DataFrame(x.T[used], index=index, columns=self.design.terms)
-        if self.family is None:
-            return OLS(pd.Series((y - offset)[used], index=index, name=self.design.outcome), exog).fit("qr")
-        endog = pd.Series(y[used], index=index, name=self.design.outcome)
-        model = GLM(endog, exog, self.family, offset=offset[used], var_weights=weights[used])
-        start = self.fit([imputation])[0].estimates
-        return model.fit(start_params=start, scale="X2" if has_dispersion(self.family) else None)
+        return refit(self.design, imputation, None if self.family is None else self.fit([imputation])[0].estimates)
 
     def _linear_fits(self, solution: Solution, arrays: Arrays, rows: list[int], dropped: list[int]) -> list[Fit]:
         terms = self.design.terms

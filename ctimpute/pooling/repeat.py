@@ -2,17 +2,22 @@
 
 import copy
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from ctimpute.columns.formula.limits import shown
 from ctimpute.columns.imputed import Imputed
 from ctimpute.errors import InputError
-from ctimpute.pooling.extract import extract, is_lifelines
+from ctimpute.pooling.extract import extract
 from ctimpute.pooling.families import glm_family
 from ctimpute.pooling.fit import Fit
 from ctimpute.pooling.formula.design import read_formula
+from ctimpute.pooling.lifelines_results import is_lifelines
 from ctimpute.pooling.mira import Mira, gather
+from ctimpute.pooling.mistaken import doubts_of_function
 from ctimpute.pooling.regression import Regression
 from ctimpute.workers import Tick, spread
 
@@ -35,9 +40,12 @@ def analyse(
     options: dict[str, Any] = {"n_jobs": n_jobs, "progress": progress, "label": "Analysing"}
     if isinstance(model, str):
         family = glm_family(family)
-        regression = Regression(read_formula(model, imputed, family), family)
-        fits = spread(_regress, regression, range(imputed.m), chunk=regression.design.chunk, **options)
-        return gather(fits, regression, regression.design.notes)
+        try:
+            regression = Regression(read_formula(model, imputed, family), family)
+            fits = spread(_regress, regression, range(imputed.m), chunk=regression.design.chunk, **options)
+            return gather(fits, regression, regression.design.notes)
+        except MemoryError:
+            raise InputError(f"Fitting {shown(model)} needs more memory than there is. Use fewer terms.") from None
     if not callable(model):
         raise InputError(
             f"model must be a formula such as 'y ~ x', or a function of a completed frame, not a "
@@ -46,7 +54,8 @@ def analyse(
     if family is not None:
         raise InputError("family goes with a formula. Leave it out, and choose the family inside the function.")
     done = spread(_call, (imputed, model), range(imputed.m), chunk=1, portable=False, **options)
-    return gather([fit for fit, _ in done], tuple(result for _, result in done))
+    doubts = doubts_of_function(model) if all(isinstance(result, tuple | list) for _, result in done) else ()
+    return gather([replace(fit, doubts=fit.doubts + doubts) for fit, _ in done], tuple(result for _, result in done))
 
 
 def _regress(regression: Regression, imputations: Sequence[int], tick: Tick) -> list[Fit]:
@@ -64,5 +73,5 @@ def _call(shared: tuple[Imputed, Analysis], imputations: Sequence[int], tick: Ti
             raise
         if is_lifelines(result):  # a fitter that the function reuses would keep only its last fit
             result = copy.deepcopy(result)
-        done.append((extract(result, imputation), result))
+        done.append((extract(result, imputation, partial(imputed.frame, imputation)), result))
     return done

@@ -3,14 +3,17 @@
 import math
 import re
 from collections.abc import Hashable
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from ctimpute.errors import InputError, listing
 from ctimpute.kernels.arrays import Floats
-from ctimpute.pooling.families import kind
-from ctimpute.pooling.fit import NOT_CONVERGED, PERFECT_FIT, SEPARATED, Fit
+from ctimpute.pooling.clusters import statsmodels_groupings, term_df
+from ctimpute.pooling.equations import equations, is_a, slopes
+from ctimpute.pooling.families import family_name, kind
+from ctimpute.pooling.fit import CENSORING_FLAG, NOT_CONVERGED, PERFECT_FIT, SEPARATED, Fit
 from ctimpute.pooling.separation import is_separated
 from ctimpute.pooling.solvers import ROUNDING, least_squares
 
@@ -23,32 +26,74 @@ _FIRST_LEVEL = (
     "statsmodels took the first level of the outcome as the event in {}, where R takes the second, so the "
     "signs are the reverse of R's. Code the outcome as 0 and 1, or give with_ a formula."
 )
-
-
-def is_a(model: Any, *names: str) -> bool:
-    """`isinstance` by class name, which imports nothing."""
-    return any(base.__name__ in names for base in type(model).__mro__)
+_STATUS = (
+    "The Cox model's status holds values other than 0 and 1 in {}. statsmodels takes 1 as the event and all else as "
+    "censored, where R reads 1 and 2 as censored and event. Name the event, as in status=d['status'] == 2."
+)
+_COUNT_AND_BINARY = {"Logit": "binomial, logit link", "Probit": "binomial, probit link", "Poisson": "poisson, log link"}
 
 
 def from_statsmodels(result: Any) -> Fit:
     model: Any = getattr(result, "model", None)
+    require_data(model)
     if is_a(model, "RegressionModel", "GLM", "DiscreteModel", "MixedLM", "PHReg", "OrderedModel"):
         _require_full_rank(result)
     terms, estimates, covariance = parameters(result)
     rows = len(model.endog) if hasattr(model, "endog") else None
     linear = is_a(model, "OLS", "WLS")
+    k, dfcom = len(terms), _complete_df(result, rows)
+    is_slope = slopes(model, k)
     with np.errstate(all="ignore"):
         return Fit(
             terms,
             estimates,
             covariance,
-            dfcom=_complete_df(result, rows),
+            dfcom=dfcom,
             rows=rows,
             dropped=_dropped(model),
-            doubts=_doubts(result, covariance) + _unlike_r(model),
+            doubts=_doubts(result, covariance) + _unlike_r(model) + _status_doubts(model),
             r_squared=(result.rsquared, result.rsquared_adj) if linear else None,
-            bases=_bases(model),
+            bases=learned_constants(_specification(model)),
+            nuisance=None if is_slope is None else tuple(compress(terms, ~is_slope)),
+            term_df=term_df(equations(model, k), statsmodels_groupings(result), k, dfcom),
+            model=_model_name(result),
         )
+
+
+def require_data(model: Any) -> None:
+    """Refuse the model of a result after `remove_data()`."""
+    if getattr(model, "endog", ()) is None:
+        raise InputError(
+            "remove_data() has emptied the fit, so its rows cannot be counted or checked. Keep the fit whole, or "
+            "return (fit.params, fit.cov_params()) and give pool the dfcom."
+        )
+
+
+def is_constrained(result: Any) -> bool:
+    return hasattr(result, "results_constrained") or getattr(result, "constraints", None) is not None
+
+
+def _model_name(result: Any) -> str:
+    """The same for two models that have one likelihood, and the same as a formula's `family_name`."""
+    model = getattr(result, "model", result)
+    if is_a(model, "GLM") and not is_a(model, "GEE"):
+        return family_name(model.family)
+    if is_a(model, "OLS", "WLS"):
+        return family_name(None)
+    return next((name for base, name in _COUNT_AND_BINARY.items() if is_a(model, base)), type(model).__name__)
+
+
+def _status_doubts(model: Any) -> tuple[str, ...]:
+    if not is_a(model, "PHReg"):
+        return ()
+    if not np.isin(model.status, (0, 1)).all():
+        return (_STATUS,)
+    frame: Any = getattr(model.data, "frame", None)
+    flag = frame["CNSR"] if "CNSR" in getattr(frame, "columns", ()) else None
+    labels = model.data.row_labels
+    if flag is not None and len(flag) != len(model.status) and labels is not None and flag.index.is_unique:
+        flag = flag.reindex(labels)  # some rows were left out
+    return (CENSORING_FLAG,) if flag is not None and flag.tolist() == model.status.tolist() else ()
 
 
 def parameters(result: Any) -> tuple[tuple[Hashable, ...], Floats, Floats]:
@@ -98,12 +143,12 @@ def _complete_df(result: Any, rows: int | None) -> float:
     model: Any = getattr(result, "model", None)
     k = np.size(result.params)
     if is_a(model, "PHReg"):
-        return float(np.sum(model.status) - k)
+        return float(np.count_nonzero(model.status == 1) - k)
     if is_a(model, "MixedLM"):  # the residual variance is a parameter too
         return float(len(model.endog) - k - 1)
     if getattr(result, "df_resid_inference", None) is not None:  # clusters less one
         return float(result.df_resid_inference)
-    if is_a(model, "RegressionModel", "GLM"):
+    if is_a(model, "RegressionModel", "GLM") or is_constrained(result):
         return float(result.df_resid)
     return math.inf if rows is None else float(rows - k)
 
@@ -119,7 +164,7 @@ def _dropped(model: Any) -> int:
 def _require_full_rank(result: Any) -> None:
     """statsmodels answers a singular design with arbitrary coefficients, and no error."""
     model = result.model
-    if model.exog is None or getattr(result, "constraints", None) is not None:
+    if model.exog is None or is_constrained(result):
         return
     x = np.array(model.exog, dtype=float).T
     k, n = x.shape
@@ -152,8 +197,9 @@ def _doubts(result: Any, covariance: Floats) -> tuple[str, ...]:
         return (SEPARATED,)
     if is_a(model, "OLS", "WLS") and result.ssr <= (ROUNDING / 100) ** 2 * result.uncentered_tss:
         return (PERFECT_FIT,)
-    report = getattr(result, "mle_retvals", None) or {}
-    converged = getattr(result, "converged", True) and report.get("converged", True)
+    fitted = getattr(result, "results_constrained", result)  # the outer result is a shell that took no step
+    report = getattr(fitted, "mle_retvals", None) or {}
+    converged = bool(np.all(getattr(fitted, "converged", True)) and np.all(report.get("converged", True)))
     if is_a(model, "PHReg"):  # it keeps no report, and an infinite hazard ratio shows only in its variance
         converged = not (np.sqrt(np.abs(covariance.diagonal())) * np.ptp(model.exog, axis=0) > 200).any()
     return () if converged else (NOT_CONVERGED,)
@@ -174,6 +220,7 @@ def _unlike_r(model: Any) -> tuple[str, ...]:
 
 
 def _separated(result: Any) -> bool:
+    result = getattr(result, "results_constrained", result)
     model: Any = getattr(result, "model", None)
     if is_a(model, "GLM"):
         family_kind = kind(model.family)
@@ -185,10 +232,13 @@ def _separated(result: Any) -> bool:
     return is_separated(np.asarray(model.exog, dtype=float).T, np.asarray(model.endog), mu, family_kind)
 
 
-def _bases(model: Any) -> tuple[float, ...]:
-    """The constants that the formula's transformations learned from this imputation."""
+def _specification(model: Any) -> Any:
     data = getattr(model, "data", None)
-    spec = getattr(data, "model_spec", None) or getattr(data, "design_info", None)
+    return getattr(data, "model_spec", None) or getattr(data, "design_info", None)
+
+
+def learned_constants(spec: Any) -> tuple[float, ...]:
+    """The constants that the transformations of a patsy or formulaic formula learned from this imputation."""
     states = list(getattr(spec, "transform_state", {}).values())  # formulaic
     for factor in getattr(spec, "factor_infos", {}).values():  # patsy
         states += [vars(transform) for transform in factor.state.get("transforms", {}).values()]

@@ -1,10 +1,13 @@
 """Imputed data that do not depend on the sampler."""
 
+import io
+
 import numpy as np
 import pandas as pd
 
 from ctimpute.columns.imputed import Imputed
 from ctimpute.columns.kinds import describe
+from ctimpute.files.saved.entrance import read_result, write_result
 
 
 def hot_deck(data, m=5, seed=0, skip=()):
@@ -74,3 +77,11 @@ def assert_pooled_like(mipo, expected, rtol=1e-6, order=slice(None)):
     ours = mipo.pooled.join(mipo.summary()[["std_error", "p_value", "conf_low"]]).drop(columns="mcse")
     for name, values in ours.items():
         np.testing.assert_allclose(values, np.atleast_1d(expected[name])[order], rtol=rtol, atol=1e-14, err_msg=name)
+
+
+def reloaded(result):
+    """The result after saving and loading, without the warning that fitted models are not kept."""
+    file = io.BytesIO()
+    write_result(result, file)
+    file.seek(0)
+    return read_result(file, "the file", {}, {})

@@ -192,6 +192,7 @@ def test_mixed_model_pools_its_fixed_effects(other_models, imputed):
     fits = analyse(imputed, lambda d: smf.mixedlm("y ~ x + z", d, groups="centre").fit())
     pooled = pool(fits).pooled
     assert list(pooled.index) == ["Intercept", "x", "z"]
-    assert (pooled["dfcom"] == other_models["mixed_df"]).all()
+    assert pooled["dfcom"].tolist() == [9, *[other_models["mixed_df"]] * 2]  # the intercept counts the 10 centres
+    pooled = pool(fits, dfcom=other_models["mixed_df"]).pooled
     # statsmodels inverts the Hessian of all parameters, and lme4 that of the fixed effects alone.
     np.testing.assert_allclose(pooled[["estimate", "t", "df"]], other_models["mixed"], rtol=0.02)

@@ -283,3 +283,21 @@ def test_a_row_with_no_trials_is_not_reported_as_missing():
     pd.testing.assert_frame_equal(table(formula, "binomial", data), table(formula, "binomial", data.drop(1)))
     with pytest.warns(ImputationWarning, match="left out 1 row with missing"):
         analyse(hot_deck(data.assign(x=[1, 2, 3, 4, np.nan]), skip=["x"]), formula, "binomial")
+
+
+@pytest.mark.parametrize("origin", [20240100, 1 + 1e-9])
+def test_breaks_that_agree_in_six_digits_keep_their_groups(origin):
+    step = 7 if origin > 2 else 1e-8
+    group = np.arange(40) % 4
+    data = pd.DataFrame({"day": origin + step * (group + 0.5), "y": group**2 + np.sin(np.arange(40))})
+    breaks = ", ".join(repr(origin + step * i) for i in range(5))
+    estimates = analyse(hot_deck(data, m=2), f"y ~ 0 + cut(day, c({breaks}))").estimates.iloc[0]
+    np.testing.assert_allclose(estimates, data["y"].groupby(group).mean())
+
+
+def test_levels_or_columns_that_are_written_alike_are_refused():
+    data = pd.DataFrame({"y": np.arange(12.0), "site": pd.Categorical([1, "1", "2"] * 4), 1: 0.0, "1": 1.0})
+    with pytest.raises(InputError, match="written alike"):
+        analyse(hot_deck(data, m=2), "y ~ site")
+    with pytest.raises(InputError, match="More than one column"):
+        analyse(hot_deck(data, m=2), "y ~ `1`")

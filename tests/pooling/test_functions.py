@@ -14,6 +14,7 @@ from tests.pooling.helpers import frames, hot_deck, trial
 DATA = trial()
 IMPUTED = hot_deck(DATA, m=3)
 PAIR = ["x", "y"]
+POISSON = sm.families.Poisson()
 
 
 def table(function, **options):
@@ -73,7 +74,7 @@ def test_workers_and_plain_lists_give_the_same_bits():
 @pytest.mark.parametrize(
     ("function", "dfcom"),
     [
-        (lambda d: smf.gee("died ~ x", "centre", d, family=sm.families.Binomial()).fit(), 148),
+        (lambda d: smf.gee("died ~ x", "centre", d, family=sm.families.Binomial()).fit(), 9),
         (lambda d: smf.ols("y ~ x", d).fit(cov_type="cluster", cov_kwds={"groups": d["centre"]}), 9),
         (lambda d: smf.ols("y ~ x", d).fit(cov_type="HC3"), 148),
         (lambda d: sm.OLS(d["y"].to_numpy(), d[["x", "z"]].to_numpy()).fit(), 148),
@@ -82,10 +83,10 @@ def test_workers_and_plain_lists_give_the_same_bits():
         (lambda d: smf.rlm("y ~ x", d).fit(), 148),
         (lambda d: smf.quantreg("y ~ x", d).fit(), 148),
         (lambda d: smf.mnlogit("dose ~ x", d).fit(disp=0), 144),
-        (
-            lambda d: sm.PHReg(d["time"], d[["x", "z"]], d["died"]).fit(groups=d["centre"]),
-            DATA["died"].sum() - 2,
-        ),
+        (lambda d: sm.PHReg(d["time"], d[["x", "z"]], d["died"]).fit(), DATA["died"].sum() - 2),
+        (lambda d: sm.PHReg(d["time"], d[["x", "z"]], d["died"]).fit(groups=d["centre"]), 9),
+        (lambda d: smf.poisson("count ~ x + z", d).fit_constrained("x = z", disp=0), 148),
+        (lambda d: smf.glm("count ~ x + z", d, family=sm.families.Poisson()).fit_constrained("x = z"), 148),
     ],
 )
 def test_statsmodels_results_keep_their_own_standard_errors(function, dfcom):
@@ -111,6 +112,8 @@ def test_multinomial_terms_name_their_outcome():
         (lambda d: smf.ols("y ~ z", d[d["x"] > 0]).fit(), "different rows"),
         (lambda d: smf.ols("y ~ bs(x, df=5)", d).fit(), "mean something different"),
         (lambda d: smf.ols("y ~ center(x)", d).fit(), "mean something different"),
+        (lambda d: smf.phreg("time ~ x", d.assign(CNSR=1 - d["died"]), status="CNSR").fit(), "CNSR is 1 for"),
+        (lambda d: smf.glm("count ~ x + z", d, family=POISSON).fit_constrained("x = z", maxiter=1), "did not converge"),
         (lambda d: smf.ols("y ~ I(dose^2)", d).fit(), "exclusive or"),
         (lambda d: smf.glm("event ~ x", d, family=sm.families.Binomial()).fit(), "first level"),
         (lambda d: smf.ols("I(2 * x) ~ x", d).fit(), "fits perfectly"),
@@ -142,6 +145,7 @@ def test_a_cox_model_that_diverges_does_not_pass_in_silence():
         (lambda d: smf.ols("y ~ x", d), r"Call its fit\(\)"),
         (lambda d: stats.ttest_1samp(d["x"], 0), "test statistic"),
         (lambda d: stats.pearsonr(d["x"], d["y"]), "test statistic"),
+        (lambda d: (fit := smf.ols("y ~ x", d).fit(), fit.remove_data())[0], r"remove_data\(\) has emptied"),
         (lambda d: ([1, 2], [1, 2, 3]), "shape"),
         (lambda d: ([1, 2], [[1, 3], [3, 1]]), "no covariance matrix"),
         (lambda d: (d[PAIR].mean(), d[["x", "z"]].cov()), "same labels"),
@@ -162,3 +166,17 @@ def test_an_error_in_the_function_names_its_imputation():
     with pytest.raises(KeyError) as caught:
         analyse(IMPUTED, lambda d: d["nothing"])
     assert caught.value.__notes__ == ["Raised by the analysis of imputation 1."]
+
+
+def test_a_cox_status_of_1_and_2_warns_and_counts_the_events_that_the_fit_saw():
+    with pytest.warns(ImputationWarning, match="other than 0 and 1"):
+        found = table(lambda d: smf.phreg("time ~ x", d, status=d["died"] + 1).fit())
+    assert found.loc["x", "dfcom"] == (DATA["died"] == 0).sum() - 1
+    remedied = table(lambda d: smf.phreg("time ~ x", d.assign(CNSR=1 - d["died"]), status=d["died"] + 1 == 2).fit())
+    pd.testing.assert_frame_equal(remedied, table(lambda d: smf.phreg("time ~ x", d, status="died").fit()))
+
+
+def test_different_kinds_of_model_in_one_list_warn():
+    one, other = frames(IMPUTED)[:2]
+    with pytest.warns(ImputationWarning, match="different kinds"):
+        pool([smf.logit("died ~ x", one).fit(disp=0), smf.probit("died ~ x", other).fit(disp=0)])

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-from ctimpute import InputError
+from ctimpute import ImputationWarning, InputError
 from ctimpute.pooling import D1, analyse, pool
 from tests.pooling.helpers import frames, hot_deck, trial
 
@@ -59,3 +59,45 @@ def test_one_fitter_used_for_every_imputation(lifelines):
 def test_a_curve_is_refused(lifelines):
     with pytest.raises(InputError, match="no regression coefficients"):
         analyse(IMPUTED, lambda d: lifelines.KaplanMeierFitter().fit(d["time"], d["died"]))
+
+
+@pytest.mark.parametrize("fitter", ["WeibullAFTFitter", "LogLogisticAFTFitter", "LogNormalAFTFitter"])
+def test_ancillary_parameters_are_not_tested(lifelines, fitter):
+    fits = analyse(IMPUTED, lambda d: getattr(lifelines, fitter)().fit(d, **MODEL, ancillary="x"))
+    location = fits.analyses[0]._primary_parameter_name
+    assert set(D1(fits).terms) == {f"{location}:x", f"{location}:z"}
+
+
+def test_a_basis_that_differs_between_imputations_warns(lifelines):
+    analyse(IMPUTED, lambda d: lifelines.CoxPHFitter().fit(d, "time", "died", formula="bs(z, df=4) + x"))
+    with pytest.warns(ImputationWarning, match="mean something different"):
+        analyse(IMPUTED, lambda d: lifelines.CoxPHFitter().fit(d, "time", "died", formula="bs(x, df=6)"))
+
+
+@pytest.mark.parametrize(
+    ("name", "status", "message"),
+    [
+        ("status", lambda d: d["died"] + 1, "no censored row"),
+        ("status", lambda d: d["died"] * (1 + d["centre"] % 2), "other than 0 and 1"),
+        ("CNSR", lambda d: 1 - d["died"], "CNSR is 1 for"),
+    ],
+)
+def test_another_coding_of_the_status_warns(lifelines, name, status, message):
+    imputed = hot_deck(IMPUTED.data.assign(**{name: status}), m=2)
+    with pytest.warns(ImputationWarning, match=message):
+        analyse(imputed, lambda d: lifelines.CoxPHFitter().fit(d, "time", name, formula="x"))
+
+
+def test_a_status_that_is_recoded_or_always_1_is_taken_in_silence(lifelines):
+    imputed = hot_deck(IMPUTED.data.assign(died=lambda d: d["died"] + 1, always=1), m=2)
+    assert not analyse(imputed, lambda d: lifelines.CoxPHFitter().fit(d.assign(died=d["died"] == 2), **MODEL)).notes
+    assert not analyse(imputed, lambda d: lifelines.CoxPHFitter().fit(d, "time", "always", formula="x")).notes
+
+
+def test_clusters_set_the_degrees_of_freedom(lifelines):
+    imputed = hot_deck(IMPUTED.data.assign(arm=lambda d: d["centre"] % 2), m=2)
+    fits = analyse(
+        imputed, lambda d: lifelines.CoxPHFitter().fit(d, "time", "died", formula="arm + x", cluster_col="centre")
+    )
+    assert pool(fits).pooled["dfcom"].to_dict() == {"arm": 8, "x": 9}
+    assert pool(fits.analyses).pooled["dfcom"].tolist() == [9, 9]

@@ -191,3 +191,24 @@ def test_a_weak_r_squared_has_an_interval_from_zero(arms):
     assert pool_r_squared(fits).summary()["conf_low"].item() == 0
     with pytest.warns(ImputationWarning, match="counts there as zero"):
         assert 0 <= pool_r_squared(fits, adjusted=True).pooled["estimate"].item() < 0.01
+
+
+def test_with_no_variance_between_imputations_the_degrees_of_freedom_are_barnard_and_rubins_limit():
+    assert pool_scalar([1, 1, 1], [1, 1, 1], dfcom=23).pooled["df"].item() == pytest.approx(23 * 24 / 26, rel=1e-12)
+    assert pool_scalar([1, 1, 1], [1, 1, 1]).pooled[["df", "fmi"]].iloc[0].tolist() == [np.inf, 0]
+
+
+def test_labelled_scalars_are_matched_by_imputation():
+    estimates, variances = {1: 1.2, 2: 0.7, 3: 1.9}, {3: 5.0, 1: 0.3, 2: 2.0}
+    expected = pool_scalar([1.2, 0.7, 1.9], [0.3, 2.0, 5.0]).monte_carlo_error()
+    for kind in (dict, pd.Series):
+        pd.testing.assert_frame_equal(pool_scalar(kind(estimates), kind(variances)).monte_carlo_error(), expected)
+    with pytest.raises(InputError, match="same labels"):
+        pool_scalar(estimates, {2: 1, 3: 1, 4: 1})
+
+
+def test_a_significance_level_in_place_of_a_confidence_level_warns():
+    result = pool_scalar([1, 2, 3], [1, 1, 1])
+    result.summary(conf_level=0.5)
+    with pytest.warns(ImputationWarning, match="pass 0.95"):
+        result.summary(conf_level=0.05)

@@ -10,8 +10,20 @@ from typing import Any
 import numpy as np
 
 from ctimpute.checks import flag, is_number, whole_number
+from ctimpute.columns.formula.limits import MOST_DEGREE, MOST_SPLINE_COLUMNS
 from ctimpute.errors import InputError
 from ctimpute.kernels.arrays import Floats
+
+
+def _degree(degree: Any) -> int:
+    if whole_number(degree, "degree") > MOST_DEGREE:
+        raise InputError(f"The degree is at most {MOST_DEGREE}. Lower it, or use a spline with more knots.")
+    return int(degree)
+
+
+def _require_few_columns(columns: int) -> None:
+    if columns > MOST_SPLINE_COLUMNS:
+        raise InputError(f"A spline has at most {MOST_SPLINE_COLUMNS} columns. Lower df, or give fewer knots.")
 
 
 def _numbered(columns: Any) -> dict[str, Floats]:
@@ -55,7 +67,7 @@ class Polynomial:
     raw: Any = False
 
     def learn(self, x: Floats) -> Floats:
-        degree = whole_number(self.degree, "degree")
+        degree = _degree(self.degree)
         if len(np.unique(x)) <= degree:
             raise InputError(f"A polynomial of degree {degree} needs more than {degree} distinct values.")
         if flag(self.raw, "raw"):
@@ -95,11 +107,15 @@ class BSpline:
         fewest = self._columns_without_knots() + flag(self.intercept, "intercept")
         if self.knots is not None:
             knots = np.sort(np.ravel(self.knots))
+            _require_few_columns(len(knots) + fewest)
         else:
             count = 0 if self.df is None else whole_number(self.df, "df", least=fewest) - fewest
+            _require_few_columns(count + fewest)
             inside = x[(x >= bounds[0]) & (x <= bounds[1])]
+            if not len(inside):
+                raise InputError("No value lies between the boundary knots. Widen them.")
             knots = np.quantile(inside, np.arange(1, count + 1) / (count + 1))
-        if ((knots <= bounds[0]) | (knots >= bounds[1])).any():
+        if not ((bounds[0] < knots) & (knots < bounds[1])).all():
             raise InputError("A knot lies on or outside the boundary. Lower df, or give knots inside the data.")
         return np.concatenate([bounds[:1], knots, bounds[1:]])
 
@@ -108,7 +124,7 @@ class BSpline:
         return _numbered(np.moveaxis(values, -1, 0))
 
     def _columns_without_knots(self) -> int:
-        return whole_number(self.degree, "degree")
+        return _degree(self.degree)
 
     def _splines(self, constants: Floats, degree: int) -> Any:
         from scipy import interpolate

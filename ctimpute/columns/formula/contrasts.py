@@ -1,5 +1,6 @@
 """Code the variables of each term as columns of a design matrix."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -21,13 +22,18 @@ def reductions(terms: Terms, values: Mapping[Node, Value]) -> Iterator[dict[Node
     Chambers and Hastie (1992), section 2.4.1. Without an intercept, the first factor stands in for one.
     """
     has_constant = terms.intercept
-    for position, term in enumerate(terms.terms):
+    earlier: dict[Node, list[frozenset[Node]]] = defaultdict(list)  # the terms so far that hold each variable
+    for term in terms.terms:
         reduced = dict.fromkeys(term, False)
         for node in term:
             if isinstance(values[node], Labels):
-                rest = set(term) - {node}
-                reduced[node] = any(map(rest.issubset, terms.terms[:position])) if rest else has_constant
+                rest = frozenset(term) - {node}
+                candidates = min((earlier[other] for other in rest), key=len, default=[])
+                reduced[node] = any(rest <= one for one in candidates) if rest else has_constant
                 has_constant |= not rest
+        whole = frozenset(term)
+        for node in term:
+            earlier[node].append(whole)
         yield reduced
 
 
@@ -44,6 +50,10 @@ def contrasts(node: Node, value: Value, levels: Sequence[int], *, reduced: bool)
     if reference not in levels:
         raise InputError(f"The reference level of {node.text!r} does not occur. Choose another.")
     names = {level: level_text(value.levels[level]) for level in levels}
+    if len(set(names.values())) < len(names):
+        raise InputError(
+            f"Two levels of {node.text!r} are written alike, such as 1 and '1'. Merge them, or rename one."
+        )
     if not reduced:
         return {f"[{names[level]}]": indicator(level) for level in levels}
     if value.sum_to_zero:

@@ -13,6 +13,7 @@ from ctimpute.columns.formula import bases, labels
 from ctimpute.columns.formula.functions import FUNCTIONS, numeric
 from ctimpute.columns.formula.grammar import Call, Literal, Name, Node
 from ctimpute.columns.formula.labels import Labels
+from ctimpute.columns.formula.limits import shown
 from ctimpute.errors import InputError, suggestion
 from ctimpute.kernels.arrays import Floats
 
@@ -59,7 +60,7 @@ class Evaluator(ABC):
         """A variable: something with a value for each row."""
         value = self.value(node, source)
         if not isinstance(value, dict) and not is_column(value):
-            raise InputError(f"{node.text!r} is not a variable: it must give a value for each row.")
+            raise InputError(f"{shown(node.text)} is not a variable: it must give a value for each row.")
         return {"": value} if isinstance(value, np.ndarray) else value
 
     def value(self, node: Node, source: Source) -> Any:
@@ -77,10 +78,10 @@ class Evaluator(ABC):
         except _Explained:
             raise
         except InputError as error:
-            raise _Explained(f"Cannot evaluate {node.text!r}. {error}") from None
+            raise _Explained(f"Cannot evaluate {shown(node.text)}. {error}") from None
         except (TypeError, ValueError, OverflowError) as error:
             raise _Explained(
-                f"Cannot evaluate {node.text!r}: {node.function} does not take these arguments. {self.remedy}"
+                f"Cannot evaluate {shown(node.text)}: {node.function} does not take these arguments. {self.remedy}"
             ) from error
 
     def _call(self, node: Call, source: Source) -> Any:

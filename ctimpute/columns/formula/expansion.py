@@ -3,7 +3,8 @@
 from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
-from ctimpute.columns.formula.grammar import Call, Literal, Name, Node
+from ctimpute.columns.formula.grammar import SUBTRACTED, Call, Literal, Name, Node
+from ctimpute.columns.formula.limits import MOST_INTERACTIONS, MOST_PRODUCTS, shown
 from ctimpute.errors import InputError
 
 Term = frozenset[Node]  # the variables that it multiplies
@@ -17,9 +18,10 @@ class Terms(NamedTuple):
 
 def expand(side: Node, others: Sequence[Hashable]) -> Terms:
     """`others` are the columns for which a dot stands."""
-    expander = _Expander(others)
+    expander = _Expander(side, others)
     terms = sorted(expander.terms(side), key=len)
-    ordered = [tuple(sorted(term, key=expander.variables.index)) for term in terms]
+    expander.require_few(sum(len(term) > 1 for term in terms))
+    ordered = [tuple(sorted(term, key=expander.variables.__getitem__)) for term in terms]
     return Terms(expander.intercept, ordered, expander.offsets)
 
 
@@ -27,15 +29,12 @@ def _distinct(terms: Iterable[Term]) -> list[Term]:
     return list(dict.fromkeys(terms))
 
 
-def _products(left: list[Term], right: list[Term]) -> list[Term]:
-    return _distinct(a | b for a in left for b in right)
-
-
 class _Expander:
-    def __init__(self, others: Sequence[Hashable]) -> None:
-        self.others = others
+    def __init__(self, side: Node, others: Sequence[Hashable]) -> None:
+        self.side, self.others = side, others
+        self.tried = 0
         self.intercept = True
-        self.variables: list[Node] = []
+        self.variables: dict[Node, int] = {}  # in order of first mention
         self.offsets: list[Node] = []
 
     def terms(self, node: Node, *, adding: bool = True, alone: bool = True) -> list[Term]:
@@ -44,53 +43,75 @@ class _Expander:
             case Literal(0 | 1 as value) if alone:
                 self.intercept = bool(value) == adding
                 return []
-            case Call("offset", (inner,)) if alone and adding:
+            case Call("offset", (inner,), _, ()) if alone and adding:
                 self.offsets += [] if inner in self.offsets else [inner]
                 return []
             case Literal() | Call("offset" | "~"):
                 raise InputError(
-                    f"{node.text!r} cannot be a term here. Put arithmetic inside I(), as in I(2 * x), "
+                    f"{shown(node.text)} cannot be a term here. Put arithmetic inside I(), as in I(2 * x), "
                     "and add an offset or an intercept on its own."
                 )
             case Call("|"):
                 raise InputError(
-                    f"{node.text!r} is a random effect, which a formula cannot hold. To impute, mark the cluster "
+                    f"{shown(node.text)} is a random effect, which a formula cannot hold. To impute, mark the cluster "
                     "with -2 in predictor_matrix. To analyse, pass a function: "
                     "lambda d: smf.mixedlm('y ~ x', d, groups='centre').fit()."
                 )
-            case Call("."):
+            case Call(".", ()):
+                self.spend(len(self.others))
                 return [self.variable(Name(column, str(column))) for column in self.others]
             case Call("(" | "+" | "-" as operator, (inner,)):
                 found = self.terms(inner, adding=adding != (operator == "-"), alone=alone)
                 return [] if operator == "-" else found
-            case Call("+" | "-", _):
-                return self.sum(node, adding=adding, alone=alone)
+            case Call("+", parts):
+                return self.sum(parts, adding=adding, alone=alone)
             case Call(":" | "*" | "/" | "%in%" as operator, (left, right)):
                 return self.cross(operator, self.terms(left, alone=False), self.terms(right, alone=False))
             case Call("^", (base, exponent)):
                 return self.power(node, self.terms(base, alone=False), exponent)
         return [self.variable(node)]
 
-    def sum(self, node: Node, *, adding: bool, alone: bool) -> list[Term]:
-        """A loop, since a sum of many columns is too deep a tree to recurse on."""
-        parts = []
-        while isinstance(node, Call) and node.function in ("+", "-") and len(node.arguments) == 2:
-            parts.append((node.function == "+", node.arguments[1]))
-            node = node.arguments[0]
-        terms = self.terms(node, adding=adding, alone=alone)
-        for plus, part in reversed(parts):
-            found = self.terms(part, adding=adding == plus, alone=alone)
-            terms = _distinct(terms + found) if plus else [term for term in terms if term not in found]
-        return terms
+    def sum(self, parts: Sequence[Node], *, adding: bool, alone: bool) -> list[Term]:
+        terms: dict[Term, None] = {}
+        for part in parts:
+            if isinstance(part, Call) and part.function == SUBTRACTED:
+                for term in self.terms(part.arguments[0], adding=not adding, alone=alone):
+                    terms.pop(term, None)
+            else:
+                terms |= dict.fromkeys(self.terms(part, adding=adding, alone=alone))
+        return list(terms)
+
+    def products(self, left: list[Term], right: list[Term]) -> list[Term]:
+        self.spend(len(left) * len(right))
+        found: dict[Term, None] = {}
+        for a in left:
+            found |= dict.fromkeys(a | b for b in right)
+            self.require_few(len(found) - len(self.variables))
+        return list(found)
+
+    def spend(self, products: int) -> None:
+        self.tried += products
+        if self.tried > MOST_PRODUCTS:
+            raise self.too_large()
+
+    def require_few(self, interactions: int) -> None:
+        if interactions > MOST_INTERACTIONS:
+            raise self.too_large()
+
+    def too_large(self) -> InputError:
+        return InputError(
+            f"{shown(self.side.text)} expands to too many terms: the limit is {MOST_INTERACTIONS:,} interactions. "
+            "Join terms with +, and use * or ^ only for those that interact."
+        )
 
     def cross(self, operator: str, left: list[Term], right: list[Term]) -> list[Term]:
         if operator == ":":
-            return _products(left, right)
+            return self.products(left, right)
         if operator == "*":
-            return _distinct(left + right + _products(left, right))
+            return _distinct(left + right + self.products(left, right))
         if operator == "/":
-            return _distinct(left + _products([Term().union(*left)], right))
-        return _products(left, [Term().union(*right)])
+            return _distinct(left + self.products([Term().union(*left)], right))
+        return self.products(left, [Term().union(*right)])
 
     def power(self, node: Node, base: list[Term], exponent: Node) -> list[Term]:
         order = exponent.value if isinstance(exponent, Literal) else None
@@ -101,10 +122,9 @@ class _Expander:
             )
         terms = base
         for _ in range(min(int(order), len(base)) - 1):
-            terms = _products(base, terms)
+            terms = self.products(base, terms)
         return terms
 
     def variable(self, node: Node) -> Term:
-        if node not in self.variables:
-            self.variables.append(node)
+        self.variables.setdefault(node, len(self.variables))
         return Term([node])

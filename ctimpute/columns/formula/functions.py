@@ -11,7 +11,9 @@ import numpy as np
 from scipy import special
 
 from ctimpute.checks import is_number
+from ctimpute.columns.formula.grammar import SUBTRACTED
 from ctimpute.columns.formula.labels import Coding, Labels, is_logical, level_text, logical, treatment
+from ctimpute.columns.formula.limits import MOST_CONSTANTS
 from ctimpute.errors import InputError
 
 
@@ -28,10 +30,6 @@ def _on_numbers(function: Callable[..., Any], count: int, *values: Any) -> Any:
     if len(values) != count:  # NumPy would write its result into an extra argument
         raise TypeError
     return function(*map(numeric, values))
-
-
-def _sign(unary: Any, binary: Any, *values: Any) -> Any:
-    return (unary if len(values) == 1 else binary)(*map(numeric, values))
 
 
 def _compare(function: Any, left: Any, right: Any) -> Labels:
@@ -69,7 +67,9 @@ def _is_in(x: Any, choices: Any) -> Labels:
     choices = choices if isinstance(choices, tuple) else (choices,)
     if isinstance(x, Labels):
         return logical(np.isin(x.codes, [x.position(choice) for choice in choices]), x.codes)
-    return logical(np.isin(numeric(x), [numeric(choice) for choice in choices]), x)
+    if not all(isinstance(choice, float | bool) for choice in choices):
+        raise InputError("Numbers can be looked for only among numbers, as in x %in% c(1, 2).")
+    return logical(np.isin(numeric(x), choices), x)
 
 
 def _if_else(test: Any, yes: Any, no: Any) -> Any:
@@ -103,10 +103,14 @@ def _log(x: Any, base: Any = None) -> Any:
 
 
 def _round(x: Any, digits: Any = 0.0) -> Any:
+    if not is_number(digits) or not abs(digits) <= np.finfo(float).maxexp * np.log10(2):
+        raise InputError("digits must be one small number.")
     return np.round(numeric(x), int(digits))
 
 
 def _constants(*values: Any) -> tuple[Any, ...]:
+    if sum(len(value) for value in values if isinstance(value, tuple)) > MOST_CONSTANTS:
+        raise InputError(f"A list holds at most {MOST_CONSTANTS:,} values. Compare with < and > instead.")
     flat = tuple(item for value in values for item in (value if isinstance(value, tuple) else [value]))
     if not all(isinstance(item, float | bool | str) for item in flat):
         raise InputError("It can list only numbers or text, not columns.")
@@ -114,10 +118,10 @@ def _constants(*values: Any) -> tuple[Any, ...]:
 
 
 def _sequence(first: Any, last: Any) -> tuple[float, ...]:
-    if not (is_number(first) and is_number(last) and abs(last - first) < 1e6):
+    if not (is_number(first) and is_number(last) and abs(last - first) < MOST_CONSTANTS):
         raise InputError("Inside a function, : makes a range such as 1:3. Multiply columns with *.")
     step = 1.0 if last >= first else -1.0
-    return tuple(float(first + step * i) for i in range(int(abs(last - first)) + 1))
+    return tuple((first + step * np.arange(int(abs(last - first)) + 1)).tolist())
 
 
 _UNARY = {
@@ -142,8 +146,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     **dict.fromkeys(["ifelse", "where"], _if_else),
     **dict.fromkeys(["Treatment", "contr.treatment"], treatment),
     **dict.fromkeys(["Sum", "contr.sum"], lambda: Coding(sum_to_zero=True)),
-    "+": partial(_sign, np.positive, np.add),
-    "-": partial(_sign, np.negative, np.subtract),
+    "+": lambda *values: reduce(np.add, map(numeric, values)),
+    **dict.fromkeys(["-", SUBTRACTED], partial(_on_numbers, np.negative, 1)),
     "&": partial(_either, 0.0),
     "|": partial(_either, 1.0),
     "!": lambda x: logical(numeric(x) == 0, numeric(x)),

@@ -4,8 +4,10 @@ import math
 import re
 from collections.abc import Collection, Hashable, Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeAlias
 
+from ctimpute.columns.formula.limits import MOST_LEVELS_OF_NESTING, shown
 from ctimpute.columns.formula.tokens import Token, tokens, unknown_name
 from ctimpute.errors import InputError
 
@@ -27,6 +29,7 @@ _WORDS = {"TRUE": True, "True": True, "T": True, "FALSE": False, "False": False,
 _NUMBERS = {"NA": math.nan, "Inf": math.inf, "pi": math.pi, "np.pi": math.pi, "np.nan": math.nan}
 _CODINGS = ("Treatment", "Sum", "contr.treatment", "contr.sum")
 _END = Token("end", "")
+SUBTRACTED = "- "  # the function around a part of a sum that has a minus before it
 
 
 @dataclass(frozen=True)
@@ -50,12 +53,20 @@ class Literal:
 
 @dataclass(frozen=True)
 class Call:
-    """A function or an operator. Brackets are the function '(' and the dot is the function '.'."""
+    """A function or an operator. Brackets are the function '(' and the dot is the function '.'.
+
+    A sum is one call of '+' with all its parts, so that a long one makes no deep tree.
+    """
 
     function: str
     arguments: tuple["Node", ...]
     text: str = field(compare=False)
     keywords: tuple[tuple[str, "Node"], ...] = ()
+
+    @cached_property
+    def depth(self) -> int:
+        parts = [*self.arguments, *(value for _, value in self.keywords)]
+        return 1 + max((part.depth for part in parts if isinstance(part, Call)), default=0)
 
 
 Node: TypeAlias = Name | Literal | Call
@@ -88,21 +99,47 @@ class _Parser:
     def __init__(self, source: str, columns: Collection[Hashable]) -> None:
         self.source, self.columns = source, columns
         self.pending = [_END, _END, *reversed(tokens(source, columns))]
+        self.open = 0  # expressions begun and not yet ended
 
     def expression(self, least: int) -> Node:
-        left = self.operand()
+        self.open += 1
+        self.require_shallow(self.open)
+        found = self.operators(self.operand(), least)
+        self.open -= 1
+        return found
+
+    def operators(self, left: Node, least: int) -> Node:
         while True:
+            self.require_shallow(left.depth if isinstance(left, Call) else 0)
             written = self.pending[-1].text
             operator = _SPELLINGS.get(written, written)
             binding = _BINDING.get(written, _BINDING.get(operator, 0))
             if binding <= least:
                 return left
             if operator in _COMPARISONS and isinstance(left, Call) and left.function in _COMPARISONS:
-                raise InputError(f"{self.source!r} chains two comparisons. Join them with &, as in 1 < x & x < 3.")
+                raise InputError(f"{shown(self.source)} chains two comparisons. Join them with &, as in 1 < x & x < 3.")
+            if operator in ("+", "-"):
+                left = self.sum(left)
+                continue
             self.pending.pop()
             right = self.expression(binding - 1 if operator == "^" else binding)
             gap = "" if operator in (":", "^") and written != "**" else " "
             left = Call(operator, (left, right), f"{left.text}{gap}{written}{gap}{right.text}")
+
+    def sum(self, first: Node) -> Call:
+        parts, written = [first], [first.text]
+        while self.pending[-1].text in ("+", "-"):
+            sign, part = self.pending.pop().text, self.expression(_BINDING["+"])
+            parts.append(part if sign == "+" else Call(SUBTRACTED, (part,), f"-{part.text}"))
+            written += [sign, part.text]
+        return Call("+", tuple(parts), " ".join(written))
+
+    def require_shallow(self, depth: int) -> None:
+        if depth > MOST_LEVELS_OF_NESTING:
+            raise InputError(
+                f"{shown(self.source)} nests brackets, calls or operators other than + and - more than "
+                f"{MOST_LEVELS_OF_NESTING} deep. Simplify it, or compute a part of it as a column."
+            )
 
     def operand(self) -> Node:
         token = self.pending.pop()
@@ -150,6 +187,8 @@ class _Parser:
                 self.expect(",")
             if self.pending[-1].kind == "name" and self.pending[-2].text == "=":
                 keyword, _ = self.pending.pop().text, self.pending.pop()
+                if any(keyword == given for given, _ in keywords):
+                    raise InputError(f"{shown(self.source)} gives {function} its {keyword} twice. Give it once.")
                 keywords.append((keyword, self.expression(0)))
                 written.append(f"{keyword}={keywords[-1][1].text}")
             else:
@@ -175,8 +214,8 @@ class _Parser:
             raise self.unexpected(self.pending[-1])
 
     def unexpected(self, token: Token) -> InputError:
-        problem = "it ends too soon" if token is _END else f"{token.text!r} is out of place"
+        problem = "it ends too soon" if token is _END else f"{shown(token.text)} is out of place"
         return InputError(
-            f"Cannot read {self.source!r}: {problem}. Write it like 'y ~ x + log(z)', with any name that has "
+            f"Cannot read {shown(self.source)}: {problem}. Write it like 'y ~ x + log(z)', with any name that has "
             "spaces or punctuation between backticks."
         )

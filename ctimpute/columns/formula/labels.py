@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ctimpute.checks import flag
+from ctimpute.columns.formula.limits import MOST_BREAKS
 from ctimpute.errors import InputError, listing, quoted, suggestion
 from ctimpute.kernels.arrays import Floats
 
@@ -23,10 +25,16 @@ class Labels:
 
     def position(self, level: Any) -> int:
         """Where a level stands. As in R, the text '2' finds the level 2."""
-        for known, wanted in ((self.levels, level), (tuple(map(level_text, self.levels)), level_text(level))):
-            if wanted in known:
-                return known.index(wanted)
+        if isinstance(level, np.ndarray | dict | Labels):
+            raise InputError("A level is one number or one piece of text.")
+        for wanted in (level, level_text(level)):
+            if wanted in self._positions:
+                return self._positions[wanted]
         raise InputError(f"There is no level {quoted(level)}. {suggestion(level, self.levels)}")
+
+    @cached_property
+    def _positions(self) -> dict[Any, int]:
+        return {level_text(v): i for i, v in enumerate(self.levels)} | {v: i for i, v in enumerate(self.levels)}
 
     def lookup(self, values: Sequence[float]) -> Floats:
         """Replace each level by a number."""
@@ -34,7 +42,7 @@ class Labels:
 
     def recoded(self, levels: Sequence[Any]) -> Floats:
         """The positions among other levels, with -1 for a level that they lack."""
-        positions = {level_text(level): i for i, level in enumerate(levels)} | {v: i for i, v in enumerate(levels)}
+        positions = Labels(self.codes, tuple(levels))._positions
         return self.lookup([positions.get(level, positions.get(level_text(level), -1)) for level in self.levels])
 
 
@@ -65,9 +73,13 @@ def factor(x: Labels, levels: Any = None, labels: Any = None, ordered: Any = Fal
     ordered = flag(ordered, "ordered") or x.ordered
     if levels is not None:
         order = [x.position(level) for level in _several(levels)]
-        if left_out := [level for i, level in enumerate(x.levels) if i not in order and (x.codes == i).any()]:
+        places = {old: new for new, old in enumerate(order)}
+        if len(places) < len(order):
+            raise InputError("levels names a level twice. List each once.")
+        occurring = np.unique(x.codes[~np.isnan(x.codes)]).astype(int).tolist()
+        if left_out := [x.levels[i] for i in occurring if i not in places]:
             raise InputError(f"levels leaves out {listing(left_out)}. List every level that occurs.")
-        codes = x.lookup([order.index(i) if i in order else np.nan for i in range(len(x.levels))])
+        codes = x.lookup([places.get(i, np.nan) for i in range(len(x.levels))])
         x = Labels(codes, tuple(x.levels[i] for i in order))
     if labels is not None:
         if not len(set(_several(labels))) == len(_several(labels)) == len(x.levels):
@@ -109,7 +121,9 @@ def treatment(reference: Any = None) -> Coding:
 
 def cut(x: Floats, breaks: Any, labels: Any = None, right: Any = True, include_lowest: Any = False) -> Labels:
     edges = np.unique(np.asarray(breaks, dtype=float))
-    if len(edges) < 3:
+    if len(edges) > MOST_BREAKS:
+        raise InputError(f"cut takes at most {MOST_BREAKS:,} breaks. Give fewer.")
+    if len(edges) < 3 or np.isnan(edges).any():
         raise InputError("Give the breaks themselves, as in cut(x, c(0, 18, 65, Inf)).")
     closed_right = flag(right, "right")
     codes = np.searchsorted(edges, x, side="left" if closed_right else "right") - 1.0
@@ -120,7 +134,10 @@ def cut(x: Floats, breaks: Any, labels: Any = None, right: Any = True, include_l
         brackets[end] = ["[", "]"]
     if (~np.isnan(x) & ((codes < 0) | (codes >= len(brackets)))).any():
         raise InputError("Some values lie outside the breaks. Widen them, with -Inf and Inf if need be.")
-    names = tuple(f"{a}{edges[i]:g},{edges[i + 1]:g}{b}" for i, (a, b) in enumerate(brackets))
+    texts = [f"{edge:g}" for edge in edges]
+    if len(set(texts)) < len(texts):  # six digits do not tell them apart
+        texts = [level_text(edge) for edge in edges.tolist()]
+    names = tuple(f"{a}{texts[i]},{texts[i + 1]}{b}" for i, (a, b) in enumerate(brackets))
     return factor(Labels(np.where(np.isnan(x), np.nan, codes), names), labels=labels)
 
 

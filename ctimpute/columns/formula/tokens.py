@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Hashable
 from typing import NamedTuple
 
+from ctimpute.columns.formula.limits import MOST_CHARACTERS, shown
 from ctimpute.errors import InputError, suggestion
 
 _TOKEN = re.compile(
@@ -15,6 +16,7 @@ _TOKEN = re.compile(
       | (?P<symbol>%in%|%/%|%%|\*\*|//|&&|\|\||[<>=!]=|[-+*/%^:~|&!<>=(),.\[\]{}])""",
     re.VERBOSE,
 )
+_CALLED_OR_SET = re.compile(r"\s*(\(|=(?!=))")
 
 
 class Token(NamedTuple):
@@ -30,6 +32,11 @@ def tokens(source: str, columns: Collection[Hashable]) -> list[Token]:
 
     Any other column name goes between backticks.
     """
+    if len(source) > MOST_CHARACTERS:
+        raise InputError(
+            f"{shown(source)} has {len(source):,} characters, and the limit is {MOST_CHARACTERS:,}. "
+            "Shorten it, or write . for all other columns."
+        )
     by_text = {str(name): name for name in columns}
     found: list[Token] = []
     position = 0
@@ -37,25 +44,28 @@ def tokens(source: str, columns: Collection[Hashable]) -> list[Token]:
         match = _TOKEN.match(source, position)
         if match is None:
             raise InputError(
-                f"Cannot read {source!r} at {source[position : position + 12]!r}. "
+                f"Cannot read {shown(source)} at {source[position : position + 12]!r}. "
                 "Put a column name with spaces or punctuation between backticks."
             )
         kind, text, position = str(match.lastgroup), match.group(), match.end()
-        rest = source[position:].lstrip()
         if kind == "quoted":
             if text[1:-1] not in by_text:
                 raise unknown_name(text[1:-1], source, columns)
             found.append(Token("column", text, by_text[text[1:-1]]))
-        elif kind == "name" and text in by_text and not re.match(r"\(|=(?!=)", rest):
+        elif kind == "name" and text in by_text and not _CALLED_OR_SET.match(source, position):
             found.append(Token("column", text, by_text[text]))
         elif kind != "space":
             found.append(Token(kind, text))
+    if len(by_text) < len(columns):
+        alike = {str(name) for name in columns if by_text[str(name)] != name}
+        if named := [token.text for token in found if token.kind == "column" and str(token.column) in alike]:
+            raise InputError(f"More than one column is written {named[0]}, such as a number and text. Rename one.")
     return found
 
 
 def unknown_name(name: str, source: str, columns: Collection[Hashable]) -> InputError:
     """The error for a word that is no column."""
     return InputError(
-        f"{source!r} names {name!r}, which is not a column. {suggestion(name, columns)} "
+        f"{shown(source)} names {shown(name)}, which is not a column. {suggestion(name, columns)} "
         "A name with spaces or punctuation goes between backticks."
     )

@@ -24,6 +24,7 @@ from ctimpute.pooling import Mipo, Mira
 from ctimpute.pooling.families import family_from_parts, family_parts
 from ctimpute.pooling.fit import Fit
 from ctimpute.pooling.formula.design import read_formula
+from ctimpute.pooling.r_squared import RSquared
 from ctimpute.pooling.regression import Regression
 from ctimpute.sampler.chain import Chain
 from ctimpute.sampler.events import Event
@@ -45,6 +46,7 @@ _PARTS: tuple[type, ...] = (
 )
 RECORDS: dict[str, type] = {kind.__name__: kind for kind in (*RESULTS, *_PARTS)} | {
     "Analysis": Fit,
+    "RSquared": RSquared,
     "Mixture": fitting.Fit,
 }
 _NAMES = {kind: name for name, kind in RECORDS.items()}

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import product
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from ctimpute.columns.formula.evaluate import Value
 from ctimpute.columns.formula.expansion import Terms, expand
 from ctimpute.columns.formula.grammar import Call, Node, columns_in, parse
 from ctimpute.columns.formula.labels import Labels
+from ctimpute.columns.formula.limits import MOST_COEFFICIENTS, shown
 from ctimpute.columns.imputed import Imputed
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.kernels.arrays import Bools, Floats
@@ -20,6 +22,8 @@ from ctimpute.pooling.families import kind
 from ctimpute.pooling.formula.evaluate import Completed
 from ctimpute.pooling.formula.response import event_of, numbers_of, require_in_range, response_parts
 from ctimpute.pooling.solvers import Arrays
+
+_COPIES = 3  # of a design matrix and of the covariances, that fitting and pooling hold at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,7 @@ class Design:
     blocks: list[dict[Node, Contrasts]]  # one for each term of the formula
     offsets: list[Node]
     notes: tuple[str, ...]
+    occurring: dict[Node, list[int]]  # for each categorical variable, the positions of the levels that occur
 
     @property
     def imputed(self) -> Imputed:
@@ -44,7 +49,7 @@ class Design:
         """The names of the coefficients, as statsmodels would have them, in R's order."""
         names = ["Intercept"] if self.intercept else []
         for block in self.blocks:
-            names += map(":".join, _crossed([[v.text + s for s in coding] for v, coding in block.items()]))
+            names += map(":".join, crossed([[v.text + s for s in coding] for v, coding in block.items()]))
         return tuple(names)
 
     @property
@@ -63,7 +68,7 @@ class Design:
         x = np.ones((len(imputations), len(self.terms), y.shape[1]))
         position = int(self.intercept)
         for block in self.blocks:
-            for parts in _crossed([coded_columns(values[node], coding) for node, coding in block.items()]):
+            for parts in crossed([coded_columns(values[node], coding) for node, coding in block.items()]):
                 x[:, position] = reduce(np.multiply, parts)
                 position += 1
         left_out = np.isnan(x.sum(axis=1) + y + offset)
@@ -92,7 +97,7 @@ def read_formula(source: str, imputed: Imputed, family: Any) -> Design:
     columns = imputed.data.columns.tolist()
     tree = parse(source, columns)
     if not isinstance(tree, Call) or tree.function != "~" or len(tree.arguments) != 2:
-        raise InputError(f"The formula {source!r} needs an outcome and a tilde, as in 'y ~ x' or 'y ~ 1'.")
+        raise InputError(f"The formula {shown(source)} needs an outcome and a tilde, as in 'y ~ x' or 'y ~ 1'.")
     left, right = tree.arguments
     response, outcomes = response_parts(left, family), columns_in(left)
     terms = expand(right, [name for name in columns if name not in outcomes])
@@ -107,20 +112,30 @@ def read_formula(source: str, imputed: Imputed, family: Any) -> Design:
         notes.append(f"The event is {left.text} = {quoted(outcome.levels[event])}.")
     if evaluator.averaged:
         notes.append(f"The constants of {listing(evaluator.averaged)} are averaged over the imputations.")
-    blocks = _blocks(terms, values, occurring, len(imputed.data))
+    blocks = _blocks(source, terms, values, occurring, imputed)
     design = Design(
-        source, left.text, family, evaluator, response, event, terms.intercept, blocks, terms.offsets, (*notes,)
+        source,
+        left.text,
+        family,
+        evaluator,
+        response,
+        event,
+        terms.intercept,
+        blocks,
+        terms.offsets,
+        (*notes,),
+        occurring,
     )
     if len(set(design.terms)) < len(design.terms):
-        raise InputError(f"Two coefficients of {source!r} would have the same name. Rename a column or a level.")
+        raise InputError(f"Two coefficients of {shown(source)} would have the same name. Rename a column or a level.")
     return design
 
 
 def _require_sensible(source: str, left: Node, terms: Terms) -> None:
     if not terms.intercept and not terms.terms:
-        raise InputError(f"The formula {source!r} has nothing to estimate. Add a term, or keep the intercept.")
+        raise InputError(f"The formula {shown(source)} has nothing to estimate. Add a term, or keep the intercept.")
     if any(left in term for term in terms.terms):
-        raise InputError(f"The formula {source!r} has {left.text!r} on both sides. Take it off the right.")
+        raise InputError(f"The formula {shown(source)} has {left.text!r} on both sides. Take it off the right.")
 
 
 def _occurring_levels(evaluator: Completed, first: dict[Node, Value]) -> dict[Node, list[int]]:
@@ -144,20 +159,40 @@ def _complete(values: dict[Node, Value]) -> Bools:
 
 
 def _blocks(
-    terms: Terms, values: dict[Node, Value], occurring: dict[Node, list[int]], n: int
+    source: str, terms: Terms, values: dict[Node, Value], occurring: dict[Node, list[int]], imputed: Imputed
 ) -> list[dict[Node, Contrasts]]:
+    n = len(imputed.data)
     for node in (node for term in terms.terms for node in term if node in occurring):
         if not 2 <= len(occurring[node]) < n:
             raise InputError(
                 f"{node.text!r} has {counted(len(occurring[node]), 'level')} in {counted(n, 'row')}, so its effect "
                 "cannot be estimated. Leave it out of the formula."
             )
+    reduced = list(reductions(terms, values))
+    sizes = {node: len(value) if isinstance(value, dict) else len(occurring[node]) for node, value in values.items()}
+    width = terms.intercept + sum(prod(sizes[node] - less for node, less in term.items()) for term in reduced)
+    _require_room(source, width, imputed)
     return [
         {node: contrasts(node, values[node], occurring.get(node, ()), reduced=less) for node, less in term.items()}
-        for term in reductions(terms, values)
+        for term in reduced
     ]
 
 
-def _crossed(parts: list[list[Any]]) -> list[tuple[Any, ...]]:
+def _require_room(source: str, k: int, imputed: Imputed) -> None:
+    """Refuse a design of k columns before it is built."""
+    n = len(imputed.data)
+    size = f"{shown(source)} has {counted(k, 'coefficient') if k < 10**12 else 'trillions of coefficients'}"
+    remedy = "Use fewer terms and interactions, or merge levels."
+    if k > n:
+        raise InputError(f"{size}, but the data have only {counted(n, 'row')}. {remedy}")
+    if k > MOST_COEFFICIENTS:
+        raise InputError(f"{size}, and the limit is {MOST_COEFFICIENTS:,}. {remedy}")
+    try:
+        np.empty(_COPIES * k * (n + imputed.m * k))  # asks for the memory, and touches none of it
+    except MemoryError:
+        raise InputError(f"{size} in {counted(n, 'row')}, which is more than memory holds. {remedy}") from None
+
+
+def crossed(parts: list[list[Any]]) -> list[tuple[Any, ...]]:
     """Every choice of one from each part, with the first part varying fastest."""
     return [choice[::-1] for choice in product(*reversed(parts))]

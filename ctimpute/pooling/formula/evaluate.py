@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ctimpute.columns.coding import require_finite
+from ctimpute.columns.coding import Column, require_finite
 from ctimpute.columns.formula.evaluate import Evaluator, Value, decoder
 from ctimpute.columns.formula.functions import numeric
 from ctimpute.columns.formula.grammar import Call, Literal, Node, columns_in, walk
 from ctimpute.columns.formula.labels import Labels
+from ctimpute.columns.formula.limits import shown
 from ctimpute.columns.imputed import Imputed
 from ctimpute.columns.kinds import describe
 from ctimpute.errors import InputError, counted
@@ -50,6 +51,9 @@ class Completed(Evaluator):
                 self._require_defined(node, column, imputations)
         return value
 
+    def column(self, name: Hashable) -> Column:
+        return self.imputed.columns.get(name) or describe(self.imputed.data[name])
+
     def _require_defined(self, node: Node, values: Floats, imputations: Sequence[int]) -> None:
         """A row must not drop out because, say, an imputed value has no logarithm."""
         bad = ~np.isfinite(values)
@@ -62,16 +66,15 @@ class Completed(Evaluator):
         if counts.any():
             first = int(np.flatnonzero(counts)[0])
             raise InputError(
-                f"{node.text!r} is infinite or undefined in {counted(counts[first], 'row')} of imputation "
+                f"{shown(node.text)} is infinite or undefined in {counted(counts[first], 'row')} of imputation "
                 f"{imputations[first] + 1}. Change the transformation, or keep imputed values in its range, "
                 "as pmm does."
             )
 
     def _codes(self, name: Hashable, imputations: Sequence[int]) -> Floats:
         if name not in self._observed:
-            values = self.imputed.data[name]
-            column = self.imputed.columns.get(name) or describe(values)
-            self._observed[name] = decoder(column), column.encode(values)
+            column = self.column(name)
+            self._observed[name] = decoder(column), column.encode(self.imputed.data[name])
             require_finite(self._observed[name][1], name)
         codes = np.tile(self._observed[name][1], (len(imputations), 1))
         if name in self.imputed.cells:
