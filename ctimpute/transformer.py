@@ -8,14 +8,16 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ctimpute.sampler import mice
+from ctimpute.frames import as_pandas
+from ctimpute.sampler.entrance import impute
 
 
 class MiceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Fill missing values with one imputation, from models that only the training rows fit.
 
     A data frame comes back as one, with its categories. One imputation suits prediction; for intervals and
-    p-values, use `mice` and `pool`. The outcome `y` is never used, since new rows lack it.
+    p-values, use `mice` and `pool`. The outcome `y` is never used, since new rows lack it. Unlike `mice`, it
+    also fills constant columns and ids, because the next step of a pipeline needs every cell.
 
     Args:
         method, predictor_matrix, blocks, formulas, blots, default_method, bounds, maxit: As in `mice`. An array's
@@ -53,12 +55,14 @@ class MiceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Impute the training rows, and keep them as the models' data."""
         options = self.get_params(deep=False)
         seed = int(check_random_state(options.pop("random_state")).randint(2**31 - 1))
-        self.imputations_ = mice(self._frame(X, reset=True), m=1, seed=seed, **options)
+        frame = self._frame(as_pandas(X), reset=True)
+        self.imputations_ = impute(frame, m=1, seed=seed, must_fill=frame.columns, **options)
         return self
 
     def transform(self, X: Any) -> Any:
         """The rows, completed."""
         check_is_fitted(self)
+        X = as_pandas(X)
         frame = self._frame(X, reset=False)
         if frame.isna().any(axis=None):
             new = frame.set_axis(self.imputations_._imputed.data.columns, axis=1)

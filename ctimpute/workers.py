@@ -1,6 +1,7 @@
 """Run independent items here, on this machine's cores or on a cluster, with the same bits everywhere."""
 
 import math
+import pickle
 import sys
 import threading
 import time
@@ -155,7 +156,12 @@ def _run_on_workers(
     n_jobs: int,
 ) -> None:
     from joblib import Parallel, delayed, effective_n_jobs
+    from joblib.parallel import get_active_backend
 
+    # joblib's multiprocessing backend returns all its results at once, and sends functions by their names.
+    streams = get_active_backend()[0].supports_return_generator
+    if not streams:
+        _require_picklable(_Parcel(work, shared))
     for attempt in range(1, _ATTEMPTS + 1):
         left = [position for position in range(len(items)) if position not in results]
         size = max(1, min(chunk, math.ceil(len(left) / (4 * max(effective_n_jobs(n_jobs), 1)))))
@@ -163,7 +169,9 @@ def _run_on_workers(
         chunks = [left[start : start + size] for start in range(0, len(left), size)]
         calls = (delayed(_run_chunk)(parcel, some, [items[i] for i in some]) for some in chunks)
         try:
-            for finished in Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(calls):
+            for finished in Parallel(n_jobs, return_as="generator_unordered" if streams else "list", batch_size=1)(
+                calls
+            ):
                 results.update(finished)
                 bar.reach(len(results))
             return
@@ -171,6 +179,16 @@ def _run_on_workers(
             # Dask reruns a dead worker's tasks, but cancels them if it held the only copy of the parcel.
             if type(error).__name__ not in _LOST_WORKER or attempt == _ATTEMPTS:
                 raise
+
+
+def _require_picklable(parcel: _Parcel) -> None:
+    try:
+        pickle.dumps(parcel)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        raise InputError(
+            "This joblib backend cannot send a lambda or a local function to its workers. "
+            "Use joblib's default backend, 'loky', or n_jobs=1."
+        ) from None
 
 
 @cache

@@ -46,6 +46,11 @@ class Table:
         """How many training rows have a value."""
         return int(np.count_nonzero(self.training & ~self.missing[name]))
 
+    def is_constant(self, name: Hashable) -> bool:
+        """Whether the training rows show no two different values."""
+        codes = self.learnt(name)
+        return not np.fmin.reduce(codes) < np.fmax.reduce(codes)
+
     def is_identifier(self, name: Hashable) -> bool:
         """Whether a column's levels are too many to model, as those of an id or of free text are."""
         return looks_like_ids(self.levels_seen.get(name, 0), self.n_observed(name))

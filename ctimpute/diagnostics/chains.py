@@ -4,13 +4,17 @@ from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import linalg, optimize, special
 
 from ctimpute import checks
 from ctimpute.diagnostics.inputs import imputed_columns, mids
 from ctimpute.errors import InputError, counted, listing
 from ctimpute.kernels.arrays import Floats
 from ctimpute.sampler import Mids
+
+_FALSE_ALARMS = 0.05
+_MEMORY = 0.05  # the correlation with its start that a chain may still have at its end
+_MOST_SWEEPS = 500  # the latest ones, which bounds the size of a matrix
 
 
 def convergence(data: Mids, *, diagnostic: str = "all", parameter: str = "mean") -> pd.DataFrame:
@@ -39,6 +43,64 @@ def convergence(data: Mids, *, diagnostic: str = "all", parameter: str = "mean")
             table["psrf"] = [rhat(trace[first:end]) for end in iterations]
         tables.append(table)
     return pd.concat(tables, ignore_index=True)
+
+
+def unmixed(imp: Mids, names: list[Hashable]) -> list[Hashable]:
+    """The columns whose chains still remember their start, or still drift. It needs 2 chains and 4 sweeps.
+
+    A cut-off on the scale reduction would not do: over a few sweeps it is mostly noise. These are tests, which
+    together accuse a converged run with a chance of `_FALSE_ALARMS` at most.
+    """
+    level = _FALSE_ALARMS / (2 * max(len(names), 1))
+    found = []
+    for name, trace in traces(imp, names, "mean").items():
+        trace = trace[~np.isnan(trace).any(axis=1)]
+        if len(trace) >= 4 and _varies(trace) and min(_p_of_memory(trace), _p_of_drift(trace)) < level:
+            found.append(name)
+    return found
+
+
+def _p_of_memory(trace: Floats) -> float:
+    """A p-value for "the chains keep at most `_MEMORY` of their start", from von Neumann's ratio.
+
+    The ratio of the squared steps to the squared spread between the chains is small if they hardly move. Its null
+    distribution is that of m - 1 autoregressions of order 1, as a ratio of two quadratic forms in normal variables.
+    """
+    trace = trace[-_MOST_SWEEPS:]
+    sweeps, chains = trace.shape
+    apart = trace - trace.mean(axis=1, keepdims=True)
+    if not _varies(trace, axis=1).any():
+        return 1.0
+    ratio = np.sum(np.diff(apart, axis=0) ** 2) / np.sum(apart**2)
+    root = np.linalg.cholesky(linalg.toeplitz(_MEMORY ** (np.arange(sweeps) / sweeps)))
+    steps = np.diff(root, axis=0)
+    weights = np.linalg.eigvalsh(ratio * root.T @ root - steps.T @ steps)
+    return _chance_positive(weights, chains - 1)
+
+
+def _chance_positive(weights: Floats, df: int) -> float:
+    """P(sum of weights times chi-squares > 0), by Barndorff-Nielsen's saddlepoint formula (Kuonen 1999).
+
+    Only a small chance is needed exactly, so any that is near a half or over it is given as a half.
+    """
+    if weights.max() <= 1e-12 * -weights.min():
+        return 0.0
+    weights = weights / weights.max()
+    if weights.sum() > -1e-3:
+        return 0.5
+    point = optimize.brentq(lambda t: np.sum(weights / (1 - 2 * t * weights)), 0, 0.5 - 1e-12, xtol=1e-15)
+    w = np.sqrt(df * np.log1p(-2 * point * weights).sum())
+    v = point * np.sqrt(2 * df * np.sum((weights / (1 - 2 * point * weights)) ** 2))
+    return float(special.ndtr(-(w + np.log(v / w) / w)))
+
+
+def _p_of_drift(trace: Floats) -> float:
+    """A p-value for "over the last third of the sweeps, the chains' common move is within their spread"."""
+    moves, spread = trace[-1] - trace[-1 - len(trace) // 3], trace[-1].std(ddof=1)
+    if not _varies(moves):
+        return 1.0
+    excess = (abs(moves.mean()) - spread) / (moves.std(ddof=1) / np.sqrt(len(moves)))
+    return float(special.stdtr(len(moves) - 1, -excess))
 
 
 def traces(imp: Mids, names: list[Hashable], parameter: str) -> dict[Hashable, Floats]:

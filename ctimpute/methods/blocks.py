@@ -40,7 +40,7 @@ def constants_filled(task: Task, varying: list[int]) -> Floats:
     step = task.step
     for j, target in enumerate(step.targets):
         if j not in varying and len(target.rows):
-            task.log("has one observed value, which fills every missing cell", target)
+            task.log("has one observed value, which fills every missing cell", target, changed=True)
     return np.tile([target.observed[0] for target in step.targets], (len(step.rows), 1))
 
 

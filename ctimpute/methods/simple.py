@@ -23,6 +23,24 @@ class Sample(Method):
 
 
 @dataclass(frozen=True)
+class Shares(Method):
+    """Draw the shares of a category's levels from their posterior, and then the values.
+
+    The sampler uses it where the rows of a group all have one level, which no regression can fit. The prior is worth
+    one row, spread evenly over the levels that other rows show: for two levels, it is Jeffreys'.
+    """
+
+    name = "shares"
+    needs_variation = False
+
+    levels: tuple[float, ...]
+
+    def impute(self, visit: Visit) -> Floats:
+        counts = (visit.step.target.observed[:, None] == self.levels).sum(axis=0) + 1 / len(self.levels)
+        return np.array([rng.choice(self.levels, len(visit.step.rows), p=rng.dirichlet(counts)) for rng in visit.rngs])
+
+
+@dataclass(frozen=True)
 class Mean(Method):
     """The observed mean. Improper, and it shrinks the variance and every association."""
 

@@ -1,9 +1,9 @@
 """What a method is given: a step, with the current state of several chains or of one."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,6 +11,12 @@ from ctimpute.columns.design import CANCELLATION, Design
 from ctimpute.kernels import streams
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.methods.step import Step, Target
+
+
+class Log(Protocol):
+    """Writes to `logged_events`. `changed` says that the event is about the values, and not only their model."""
+
+    def __call__(self, chain: int, name: Hashable, message: str, *, changed: bool = False) -> None: ...
 
 
 @dataclass(eq=False)
@@ -24,7 +30,7 @@ class Visit:
     learnt: Sequence[dict[str, Any]]  # costly fits by a digest of their data, kept for repeats and for new rows
     lots: Floats  # a uniform that stays the same for the chain's whole life, for what is drawn only once
     closing: bool  # whether this is the visit after the last sweep
-    log: Callable[[int, Hashable, str], None]  # (chain, column, message) goes to logged_events
+    log: Log
 
     @cached_property
     def recipients(self) -> Floats:
@@ -144,6 +150,6 @@ class Task:
         """The current codes of any column, in every row."""
         return self.visit.design.column(name, chains=slice(self.chain, self.chain + 1))[0]
 
-    def log(self, message: str, target: Target | None = None) -> None:
+    def log(self, message: str, target: Target | None = None, *, changed: bool = False) -> None:
         """Record an event. Keep counts and values out of it, so that its repeats can be summed up."""
-        self.visit.log(self.chain, (target or self.target).name, message)
+        self.visit.log(self.chain, (target or self.target).name, message, changed=changed)

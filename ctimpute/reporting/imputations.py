@@ -7,18 +7,18 @@ import pandas as pd
 from ctimpute import plot
 from ctimpute.columns.coding import Categories
 from ctimpute.columns.table import looks_like_ids
-from ctimpute.diagnostics.chains import convergence
-from ctimpute.errors import counted, listing
+from ctimpute.diagnostics.chains import convergence, unmixed
+from ctimpute.errors import counted, listing, quoted
 from ctimpute.methods.reference import Reference
 from ctimpute.methods.registry import as_given
 from ctimpute.reporting.page import Caution, Picture, Section, Table
 from ctimpute.sampler import Mids
 from ctimpute.sampler.model import CLUSTER
+from ctimpute.sampler.twins import STUCK
 
 _MOST_PLOTTED = 24
 _MOST_LEVELS = 20
 _A_PICTURE = 4
-_UNMIXED = 1.2
 
 
 def describe(imp: Mids, settled: Sequence[Hashable] = (), hidden: Sequence[Hashable] = ()) -> Iterator[Section]:
@@ -102,14 +102,27 @@ def _convergence(imp: Mids, names: list[Hashable]) -> Section:
         if imp.m > 1 and imp.iteration > 3:
             last = convergence(imp).query(f"`.it` == {imp.iteration}").set_index("vrb").rename_axis("column")
             last = last.loc[last.index.isin(names), ["ac", "psrf"]]
-            caption = "At the last sweep. The autocorrelation should be near 0, and the scale reduction near 1."
+            caption = (
+                "At the last sweep. In a long run that has converged, the scale reduction is near 1. "
+                "Over a few sweeps, both figures are mostly noise."
+            )
             section.parts.append(Table(last.set_axis(["autocorrelation", "scale reduction"], axis=1), caption))
-            if slow := last.index[last["psrf"] > _UNMIXED].tolist():
-                text = f"The scale reduction is over {_UNMIXED} for {listing(slow)}. Run more sweeps."
-                section.parts.append(Caution(text))
+        section.parts.extend(_mixing_cautions(imp, names))
         caption = "Each chain's imputed values, sweep by sweep. The chains should mingle, with no trend."
         section.parts.extend(Picture(plot.trace(imp, some), caption) for some in _batches(names, _A_PICTURE))
     return section
+
+
+def _mixing_cautions(imp: Mids, names: list[Hashable]) -> Iterator[Caution]:
+    logged = imp.logged_events
+    tied = logged[logged["message"].str.contains(STUCK, regex=False)]
+    for name, message in dict.fromkeys(zip(tied["column"], tied["message"], strict=True)):
+        yield Caution(f"{quoted(name)} {message}.")
+    if imp.m > 1 and (slow := list(dict.fromkeys([*unmixed(imp, names), *tied["column"]]))):
+        yield Caution(
+            f"The chains of {listing(slow)} have not forgotten their start. Run more sweeps. If that does not help, "
+            "look for a column that is computed from others, and make it passive."
+        )
 
 
 def _distributions(imp: Mids, names: list[Hashable]) -> Section:

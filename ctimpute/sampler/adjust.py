@@ -21,7 +21,7 @@ def adjusted(values: Floats, target: Target, method: Method, visit: Visit, plan:
 
     def log(changed: Bools, message: str) -> None:
         for chain in np.flatnonzero(changed.any(axis=1)).tolist():
-            visit.log(chain, name, message)
+            visit.log(chain, name, message, changed=True)
 
     applies = None
     if name in plan.gates:

@@ -1,6 +1,6 @@
 """From the user's frame and arguments to a coded table and a model."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,12 +9,15 @@ import pandas as pd
 from ctimpute.checks import data_frame, row_mask
 from ctimpute.columns.coding import Categories
 from ctimpute.columns.from_r import with_rs_missing_values
+from ctimpute.columns.missing_codes import suspected_codes
 from ctimpute.columns.table import Table, code_table
 from ctimpute.errors import InputError, quoted
 from ctimpute.kernels.arrays import Bools
 from ctimpute.sampler.blocks import make_blocks, make_visits
+from ctimpute.sampler.capacity import require_room_for_columns
 from ctimpute.sampler.events import Event, planned
-from ctimpute.sampler.method_choice import choose_methods
+from ctimpute.sampler.left_alone import find_left_alone
+from ctimpute.sampler.method_choice import choose_methods, named_methods
 from ctimpute.sampler.model import Model
 from ctimpute.sampler.predictors import make_predictors
 from ctimpute.sampler.restrictions import check_applies, check_bounds, check_by, check_post
@@ -23,11 +26,14 @@ from ctimpute.sampler.restrictions import check_applies, check_bounds, check_by,
 def checked_frame(data: Any, argument: str = "data") -> tuple[pd.DataFrame, list[Event]]:
     """A usable frame, in which R's missing values are missing."""
     data, messages = with_rs_missing_values(data_frame(data, argument))
-    return data, [planned(name, message) for name, message in messages.items()]
+    events = [planned(name, message, concern="changed") for name, message in messages.items()]
+    return data, events + [planned(name, text, concern="doubtful") for name, text in suspected_codes(data).items()]
 
 
 def admit(data: Any, ignore: Any = None, categorical: tuple[Hashable, ...] = ()) -> tuple[Table, list[Event]]:
     """Check and code the frame."""
+    data = data_frame(data)
+    require_room_for_columns(data.shape[1])
     data, events = checked_frame(data)
     training = np.ones(len(data), dtype=bool) if ignore is None else ~row_mask(ignore, data.index, "ignore")
     if not training.any():
@@ -35,7 +41,8 @@ def admit(data: Any, ignore: Any = None, categorical: tuple[Hashable, ...] = ())
     table = code_table(data, training, categorical)
     for name, column in table.columns.items():
         if isinstance(column, Categories) and column.too_long and column.dtype != "category":
-            events.append(planned(name, "taken as labels: its numbers differ only after their 16th digit"))
+            message = "taken as labels: its numbers differ only after their 16th digit"
+            events.append(planned(name, message, concern="doubtful"))
     return table, events
 
 
@@ -55,11 +62,16 @@ def make_model(
     by: Any = None,
     bounds: Any = None,
     applies: Any = None,
+    must_fill: Collection[Hashable] = (),
 ) -> Model:
-    """Check the arguments of `mice` against the table, and add to `events` what was decided for the user."""
+    """Check the arguments of `mice` against the table, and add to `events` what was decided for the user.
+
+    The columns in `must_fill` are imputed even if they are constant or hold ids.
+    """
     counts = {name: int(np.count_nonzero(mask)) for name, mask in where.items()}
-    incomplete = {name for name, n in counts.items() if n}
     blocks, formulas = make_blocks(blocks, formulas, table.columns)
+    left_alone = find_left_alone(table, {*must_fill, *named_methods(method, blocks)})
+    incomplete = {name for name, n in counts.items() if n and name not in left_alone}
     methods = choose_methods(method, default_method, blots, table, blocks, incomplete, events)
     inputs = {name: one.inputs(table.columns) for name, one in methods.items() if one and one.derived}
     for block in formulas:
@@ -82,11 +94,12 @@ def make_model(
     return Model(
         blocks=blocks,
         methods=methods,
-        predictors=make_predictors(predictor_matrix, table, blocks, busy, chained, inputs, events),
+        predictors=make_predictors(predictor_matrix, table, blocks, busy, chained, inputs, left_alone, events),
         formulas=formulas,
         visits=visits,
         post=check_post(post, table),
         bounds=check_bounds(bounds, table),
         by=dict.fromkeys(blocks, check_by(by, table)),
         applies=conditions,
+        left_alone=left_alone,
     )

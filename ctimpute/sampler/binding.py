@@ -12,6 +12,7 @@ from ctimpute.columns.conform import stack_frames
 from ctimpute.columns.imputed import Imputed
 from ctimpute.columns.table import code_table
 from ctimpute.errors import InputError, listing, warn
+from ctimpute.frames import as_pandas
 from ctimpute.sampler.arguments import admit, make_model
 from ctimpute.sampler.chain import new_chains
 from ctimpute.sampler.events import Event, planned, warn_once
@@ -71,6 +72,7 @@ def rbind(x: Mids, *others: Mids | pd.DataFrame) -> Mids:
     Imputation 1 goes with imputation 1, and so on. `resume` goes on with the model of `x` over all the rows.
     """
     run = _run_of(x, "x")
+    others = tuple(map(as_pandas, others))
     parts, found = _partners(others, run)
     for other, lower in zip(others, parts, strict=True):
         data = stack_frames(run.imputed.data, lower.imputed.data, "the frame to add")
@@ -84,6 +86,7 @@ def rbind(x: Mids, *others: Mids | pd.DataFrame) -> Mids:
             seed=run.seed if isinstance(other, pd.DataFrame) else None,
             trace=run.trace if isinstance(other, pd.DataFrame) else {},
             events=list(dict.fromkeys([*run.events, *lower.events])),
+            whole=run.whole if lower.whole == run.whole or not lower.imputed.cells else None,
         )
     return _bound(run, found)
 
@@ -94,7 +97,7 @@ def cbind(x: Mids, *others: Mids | pd.DataFrame | pd.Series) -> Mids:
     The added columns keep their own methods, if they had any, and do not predict those of `x`.
     """
     run = _run_of(x, "x")
-    parts, found = _partners([other.to_frame() if isinstance(other, pd.Series) else other for other in others], run)
+    parts, found = _partners([_beside(run, other) for other in others], run)
     for right in parts:
         a, b = run.imputed, right.imputed
         if not a.data.index.equals(b.data.index):
@@ -121,6 +124,16 @@ def cbind(x: Mids, *others: Mids | pd.DataFrame | pd.Series) -> Mids:
     return _bound(run, found)
 
 
+def _beside(run: Run, other: Any) -> Any:
+    """A frame or a Series, with its rows in the order of the run's. A frame without an index is taken as it stands."""
+    index = run.imputed.data.index
+    if isinstance(other, pd.Series | pd.DataFrame):
+        matched = index.is_unique and len(other) == len(index) and index.isin(other.index).all()
+        return pd.DataFrame(other).reindex(index) if matched else pd.DataFrame(other)
+    other = as_pandas(other)
+    return other.set_axis(index) if isinstance(other, pd.DataFrame) and len(other) == len(index) else other
+
+
 def _bound(run: Run, found: list[Event]) -> Mids:
     warn_once(found)
     return Mids(replace(run, events=list(dict.fromkeys([*run.events, *found]))))
@@ -141,7 +154,7 @@ def _partners(others: Sequence[Any], run: Run) -> tuple[list[Run], list[Event]]:
         if not isinstance(other, Mids):
             found += part.events
         elif any(_in_step(part, earlier) for earlier in (run, *parts)):
-            found += [planned(name, _SHARED_SEED) for name in part.imputed.cells]
+            found += [planned(name, _SHARED_SEED, concern="doubtful") for name in part.imputed.cells]
         parts.append(part)
     return parts, found
 
@@ -149,8 +162,10 @@ def _partners(others: Sequence[Any], run: Run) -> tuple[list[Run], list[Event]]:
 def _in_step(a: Run, b: Run) -> bool:
     """Whether two separate runs drew the same random numbers, so that their errors cancel in a difference.
 
-    The parts that `filter` cuts from one run share their very seeds, and drew different numbers from them.
+    The parts that `filter` cuts from one run share their seeds, and drew different numbers from them.
     """
+    if a.whole is not None and a.whole == b.whole:
+        return False
     seeds = [(one.seed, other.seed) for one, other in zip(a.chains, b.chains, strict=True)]
     repeated = any(s is not t and (s.entropy, s.spawn_key) == (t.entropy, t.spawn_key) for s, t in seeds)
     return repeated and bool(a.imputed.cells) and bool(b.imputed.cells)
@@ -215,4 +230,5 @@ def _side_by_side(a: Model, b: Model) -> Model:
         by={**a.by, **b.by},
         applies={**a.applies, **b.applies},
         optional=a.optional | b.optional,
+        left_alone={**a.left_alone, **b.left_alone},
     )

@@ -10,6 +10,7 @@ from ctimpute.columns.table import Table
 from ctimpute.columns.terms import unseen_levels
 from ctimpute.errors import counted, listing, quoted
 from ctimpute.kernels.arrays import Bools, Floats, Ints
+from ctimpute.methods.contract import Method
 from ctimpute.sampler.blocks import in_dependency_order
 from ctimpute.sampler.events import Event, planned
 from ctimpute.sampler.model import Model
@@ -45,20 +46,20 @@ def find_cells(table: Table, model: Model, where: Mapping[Hashable, Bools], even
             possible = np.isin(table.codes[gate], codes) | (table.missing[gate] & ~holes.get(gate, False))
             if method and gate in absent and (n := int(np.count_nonzero(fill & absent[gate] & table.missing[gate]))):
                 message = f"left missing in {counted(n, 'row')}, where {quoted(gate)} has no value"
-                events.append(planned(name, message, method.name))
+                events.append(planned(name, message, method.name, "left missing"))
             fill, expected = np.logical_and(fill, possible), np.logical_and(expected, possible)
         if method is None:
             if n := int(np.count_nonzero(fill & ~table.missing[name])):
                 events.append(planned(name, f"keeps {counted(n, 'observed value')} marked in where: it has no method"))
             fill = np.zeros_like(fill)
-        elif cause := _why_not_imputed(table, name, name in visited, method.derived or method.joint):
+        elif cause := model.left_alone.get(name) or _why_not_imputed(table, name, name in visited, method):
             if fill.any():
-                events.append(planned(name, f"left missing: {cause}", method.name))
+                events.append(planned(name, f"left missing: {cause}", method.name, "left missing"))
             fill = np.zeros_like(fill)
         elif lacking := [one for one in inputs.get(name, ()) if one in holes and (fill & holes[one]).any()]:
             stuck = fill & np.any([holes[one] for one in lacking], axis=0)
             message = f"left missing in {counted(int(stuck.sum()), 'row')}, where {listing(lacking)} has no value"
-            events.append(planned(name, message, method.name))
+            events.append(planned(name, message, method.name, "left missing"))
             fill = fill & ~stuck
         if fill.any():
             rows[name] = np.flatnonzero(fill)
@@ -73,9 +74,9 @@ def find_cells(table: Table, model: Model, where: Mapping[Hashable, Bools], even
     return Cells(in_order, absent, gates, [name for name in order if name in inputs])
 
 
-def _why_not_imputed(table: Table, name: Hashable, visited: bool, may_be_empty: bool) -> str | None:
+def _why_not_imputed(table: Table, name: Hashable, visited: bool, method: Method) -> str | None:
     if not visited:
         return "it is not in visit_sequence"
-    if not may_be_empty and not table.n_observed(name):
+    if not (method.derived or method.joint) and not table.n_observed(name):
         return "it has no observed value to learn from"
     return None

@@ -13,7 +13,7 @@ from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.streams import resample, uniforms
 from ctimpute.methods.visit import Visit
 from ctimpute.sampler.adjust import adjusted
-from ctimpute.sampler.events import Event
+from ctimpute.sampler.events import Concern, Event
 from ctimpute.sampler.plan import Plan
 from ctimpute.workers import Tick
 
@@ -120,9 +120,10 @@ class Group:
         """What the method of a stage is given."""
         stage = self.plan.stages[position]
 
-        def log(chain: int, name: Hashable, message: str) -> None:
+        def log(chain: int, name: Hashable, message: str, *, changed: bool = False) -> None:
+            concern: Concern = "changed" if changed else "model"
             self.events[chain].append(
-                Event(self.iteration, self.chains[chain].number, name, stage.method.name, message)
+                Event(self.iteration, self.chains[chain].number, name, stage.method.name, message, concern)
             )
 
         memories = self.memories[position]

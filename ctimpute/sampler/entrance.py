@@ -8,6 +8,7 @@ import pandas as pd
 
 from ctimpute.checks import recorded_seed, whole_number
 from ctimpute.sampler.arguments import admit, make_model
+from ctimpute.sampler.doubts import find_doubts
 from ctimpute.sampler.events import warn_once
 from ctimpute.sampler.mids import Mids
 from ctimpute.sampler.restrictions import check_where
@@ -40,6 +41,7 @@ def mice(
 
     Args:
         data: The incomplete frame. It is never changed. Text, categorical and boolean columns are categories.
+            A column with one observed value, an id and free text stay missing, unless `method` names them.
         m: The number of imputations.
         method: One method, or a dict by column or block. A method is a name from mice, "" for none, a passive
             formula that starts with ~, an object from `ct.methods`, or a function `f(y, ry, x, wy, rng)`.
@@ -67,16 +69,15 @@ def mice(
     Warns:
         ImputationWarning: Once, if anything was dropped, shrunk, rounded or left missing. See `logged_events`.
     """
-    table, events = admit(data, ignore)
-    asked = check_where(where, table)
-    model = make_model(
-        table,
-        asked,
-        events,
+    return impute(
+        data,
+        m=m,
         method=method,
         predictor_matrix=predictor_matrix,
         blocks=blocks,
         formulas=formulas,
+        where=where,
+        ignore=ignore,
         visit_sequence=visit_sequence,
         post=post,
         blots=blots,
@@ -84,18 +85,31 @@ def mice(
         by=by,
         bounds=bounds,
         applies=applies,
-    )
-    m, maxit = whole_number(m, "m"), whole_number(maxit, "maxit", least=0)
-    run = start(
-        table,
-        model,
-        asked,
-        events,
-        m=m,
         maxit=maxit,
-        seed=recorded_seed(seed),
+        seed=seed,
         n_jobs=n_jobs,
         progress=progress,
     )
+
+
+def impute(
+    data: pd.DataFrame,
+    *,
+    m: int,
+    maxit: int,
+    seed: int | np.random.Generator | None,
+    where: Any = None,
+    ignore: Any = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> Mids:
+    """`mice`, with every option of `make_model`."""
+    table, events = admit(data, ignore)
+    asked = check_where(where, table)
+    model = make_model(table, asked, events, **options)
+    m, maxit, seed = whole_number(m, "m"), whole_number(maxit, "maxit", least=0), recorded_seed(seed)
+    events += find_doubts(table, model, asked)
+    run = start(table, model, asked, events, m=m, maxit=maxit, seed=seed, n_jobs=n_jobs, progress=progress)
     warn_once(run.events)
     return Mids(run)

@@ -1,13 +1,17 @@
 """The log of what was dropped, shrunk, rounded or left missing."""
 
 from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import pandas as pd
 
-from ctimpute.errors import counted, listing, quoted, warn
+from ctimpute.errors import counted, listing, warn
 
-_SHOWN = 5
+# What an event bears on, in the order in which a user must hear of it: values that were changed, cells that were left
+# missing, data that may not be what they seem, a model that was simplified, and a useless predictor.
+Concern: TypeAlias = Literal["changed", "left missing", "doubtful", "model", "predictor"]
+_MINOR: tuple[Concern, ...] = ("model", "predictor")
+_MINOR_LINES = 5
 
 
 class Event(NamedTuple):
@@ -18,25 +22,33 @@ class Event(NamedTuple):
     column: Hashable
     method: str
     message: str
+    concern: Concern = "model"
 
 
-def planned(column: Hashable, message: str, method: str = "") -> Event:
+def planned(column: Hashable, message: str, method: str = "", concern: Concern = "model") -> Event:
     """An event that holds for every chain."""
-    return Event(0, 0, column, method, message)
+    return Event(0, 0, column, method, message, concern)
 
 
 def events_frame(events: Sequence[Event]) -> pd.DataFrame:
-    frame = pd.DataFrame(list(events), columns=Event._fields)
+    frame = pd.DataFrame(by_concern(events), columns=Event._fields).drop(columns="concern")
     return frame.astype({"iteration": "int64", "imputation": "int64"})
 
 
+def by_concern(events: Sequence[Event]) -> list[Event]:
+    return sorted(events, key=lambda event: get_args(Concern).index(event.concern))
+
+
 def warn_once(events: Sequence[Event]) -> None:
-    """One warning that sums up the events, if there are any."""
+    """One warning that sums up the events, if there are any. What bears on the data comes first, and in full."""
     if not events:
         return
-    kinds = list(dict.fromkeys((event.column, event.message) for event in events))
-    lines = [f"  {quoted(column)}: {message}" for column, message in kinds[:_SHOWN]]
-    if len(kinds) > _SHOWN:
-        others = dict.fromkeys(column for column, _ in kinds[_SHOWN:])
+    columns: dict[tuple[Concern, str], dict[Hashable, None]] = {}
+    for event in by_concern(events):
+        columns.setdefault((event.concern, event.message), {})[event.column] = None
+    major = [f"  {listing(names, len(names))}: {text}" for (kind, text), names in columns.items() if kind not in _MINOR]
+    minor = [(names, text) for (kind, text), names in columns.items() if kind in _MINOR]
+    lines = [*major, *(f"  {listing(names)}: {text}" for names, text in minor[:_MINOR_LINES])]
+    if others := dict.fromkeys(name for names, _ in minor[_MINOR_LINES:] for name in names):
         lines.append(f"  and more, for {listing(others)}")
     warn("\n".join([f"{counted(len(events), 'event')} logged (see logged_events):", *lines]))

@@ -41,13 +41,15 @@ def as_mids(long: pd.DataFrame, *, imp: Hashable = ".imp", id: Hashable = ".id",
         original, completed = codes[rows[0]], codes[rows[1:]]
         where[name] = ~((completed == original) | (np.isnan(completed) & np.isnan(original))).all(axis=0)
         if n := int(np.count_nonzero(where[name] & ~np.isnan(original))):
-            events.append(planned(name, f"differs from its observed value in {counted(n, 'row')}, taken as imputed"))
+            message = f"differs from its observed value in {counted(n, 'row')}, taken as imputed"
+            events.append(planned(name, message, concern="changed"))
         if where[name].any():
             places[name], cells[name] = np.flatnonzero(where[name]), completed[:, where[name]]
     m, seed = len(rows) - 1, recorded_seed(seed)
     imputed = Imputed(data, everything.columns, places, cells, m)
     warn_once(events)
-    return Mids(Run(imputed, make_model(table, where, []), table.training, new_chains(seed, m), seed, 0, {}, events))
+    model = make_model(table, where, [], must_fill=cells)
+    return Mids(Run(imputed, model, table.training, new_chains(seed, m), seed, 0, {}, events))
 
 
 def _index(ids: pd.Series) -> pd.Index:

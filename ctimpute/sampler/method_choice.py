@@ -32,9 +32,8 @@ def choose_methods(
     """A method for every column. The complete ones get one too, for the sake of new rows."""
     defaults = _defaults(default_method)
     options = {name: mapping(o, f"blots[{quoted(name)}]") for name, o in by_column(blots, blocks, "blots").items()}
-    method = method.tolist() if isinstance(method, np.ndarray) else method
-    for_all = method is not None and not isinstance(method, Mapping | pd.Series | list | tuple)
-    given = dict.fromkeys(table.columns, method) if for_all else _entries(method, table, blocks)
+    for_all = _is_one_method(method)
+    given = dict.fromkeys(table.columns, method) if for_all else named_methods(method, blocks)
     chosen: dict[Hashable, Method | None] = {}
     for name, column in table.columns.items():
         choice = resolve(given[name], options.get(name, {})) if given.get(name) is not None else None
@@ -59,12 +58,19 @@ def choose_methods(
     return chosen
 
 
-def _entries(method: Any, table: Table, blocks: Blocks) -> dict[Hashable, Any]:
-    if not isinstance(method, list | tuple):
-        return by_column(method, blocks, "method")
-    if len(method) != len(blocks):
-        raise InputError(f"method lists {len(method)} methods for {len(blocks)} blocks. Give it as a dict by name.")
-    return by_column(dict(zip(blocks, method, strict=True)), blocks, "method")
+def named_methods(method: Any, blocks: Blocks) -> dict[Hashable, Any]:
+    """What `method` gives to single columns or to their blocks, by column. One method for all names none."""
+    if _is_one_method(method):
+        return {}
+    if isinstance(method, list | tuple | np.ndarray):
+        if len(method) != len(blocks):
+            raise InputError(f"method lists {len(method)} methods for {len(blocks)} blocks. Give it as a dict by name.")
+        method = dict(zip(blocks, method.tolist() if isinstance(method, np.ndarray) else method, strict=True))
+    return {name: one for name, one in by_column(method, blocks, "method").items() if one is not None}
+
+
+def _is_one_method(method: Any) -> bool:
+    return method is not None and not isinstance(method, Mapping | pd.Series | list | tuple | np.ndarray)
 
 
 def _defaults(given: Any) -> dict[Kind, Any]:

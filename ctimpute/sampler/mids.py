@@ -8,16 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctimpute.checks import recorded_seed, row_mask, whole_number
+from ctimpute.checks import data_frame, recorded_seed, whole_number
 from ctimpute.columns.imputed import Imputed
 from ctimpute.columns.table import code_table
-from ctimpute.errors import InputError, counted
+from ctimpute.errors import counted
 from ctimpute.methods.registry import as_given
 from ctimpute.pooling import Mira, analyse
 from ctimpute.sampler.completed import completed
 from ctimpute.sampler.events import events_frame, warn_once
-from ctimpute.sampler.rows import new_rows_alone, subset, with_new_rows
+from ctimpute.sampler.rows import filtered, new_rows_alone, with_new_rows
 from ctimpute.sampler.run import Run, resume, start
+from ctimpute.sampler.subgroups import chosen_rows
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,16 +166,18 @@ class Mids:
         """
         sweeps = max(self.iteration, 5) if maxit is None else whole_number(maxit, "maxit")
         seed = None if seed is None else recorded_seed(seed)
+        newdata = data_frame(newdata, "newdata")
         run = with_new_rows(self._run, newdata, maxit=sweeps, seed=seed, n_jobs=n_jobs, progress=progress)
         warn_once(run.events)
         return Mids(new_rows_alone(run, newdata))
 
     def filter(self, rows: Any) -> "Mids":
-        """Keep the rows marked True, by a mask or by a function that takes the incomplete data and returns one."""
-        keep = row_mask(rows(self.data) if callable(rows) else rows, self._imputed.data.index, "rows")
-        if not keep.any():
-            raise InputError("rows is False everywhere, so nothing would be left. Keep at least one row.")
-        return Mids(subset(self._run, keep))
+        """Keep the rows marked True, by a mask or by a function that takes the incomplete data and returns one.
+
+        The same rows are kept in every imputation, so it warns if they depend on an imputed column. Take such a
+        subgroup inside the function that `with_` is given.
+        """
+        return Mids(filtered(self._run, chosen_rows(self._imputed, rows)))
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
         return (self._imputed.frame(i) for i in range(self.m))

@@ -1,7 +1,7 @@
 """The imputation model: the arguments of `mice` that do not depend on the rows, checked and spelt out."""
 
 from collections.abc import Callable, Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -33,6 +33,7 @@ class Model:
     by: Mapping[Hashable, tuple[Hashable, ...]]  # for each block, the columns whose groups it is imputed in
     applies: Mapping[Hashable, Condition]
     optional: frozenset[Hashable] = frozenset()  # predictors that ignored rows lack by design, which is not logged
+    left_alone: Mapping[Hashable, str] = field(default_factory=dict)  # never imputed despite a method, and why
 
     @cached_property
     def roles(self) -> dict[Hashable, dict[Hashable, int]]:

@@ -7,6 +7,7 @@ from typing import Any
 from ctimpute.columns.design import Layout
 from ctimpute.columns.table import Table
 from ctimpute.kernels.arrays import Bools, Floats
+from ctimpute.sampler.capacity import require_room_for_design
 from ctimpute.sampler.cells import find_cells
 from ctimpute.sampler.events import Event
 from ctimpute.sampler.model import Model
@@ -48,6 +49,7 @@ def make_plan(
     units = [unit for block in dict.fromkeys(model.visits) for unit in make_units(block, model, active, terms, events)]
     own = {name: terms.own(name) for unit in units for name in unit.names if not unit.method.derived}
     layout = Layout(table.columns, table.codes, cells.rows, table.training, terms.all())
+    require_room_for_design(len(table.training), len(layout.labels))
 
     stages: list[Stage] = []
     by_block: dict[Hashable, list[int]] = {block: [] for block in model.blocks}

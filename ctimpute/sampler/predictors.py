@@ -24,6 +24,7 @@ def make_predictors(
     busy: Collection[Hashable],
     chained: Collection[Hashable],
     inputs: Needs,
+    left_alone: Collection[Hashable],
     events: list[Event],
 ) -> pd.DataFrame:
     """The matrix of blocks by columns.
@@ -40,9 +41,11 @@ def make_predictors(
     in_use = np.array([name in busy for name in blocks])
 
     for name, j in position.items():
-        if name not in inputs and (cause := _why_not_a_predictor(table, name)):
+        if name in left_alone and table.missing[name].any():  # logged with its cells
+            matrix[matrix[:, j] > 0, j] = 0
+        elif name not in inputs and (cause := _why_not_a_predictor(table, name)):
             if (matrix[in_use, j] > 0).any() and table.n_observed(name):
-                events.append(planned(name, f"left out as a predictor: {cause}"))
+                events.append(planned(name, f"left out as a predictor: {cause}", concern="predictor"))
             matrix[matrix[:, j] > 0, j] = 0
 
     row = {name: i for i, name in enumerate(blocks)}
@@ -59,8 +62,7 @@ def make_predictors(
 
 
 def _why_not_a_predictor(table: Table, name: Hashable) -> str | None:
-    codes = table.learnt(name)
-    if not np.fmin.reduce(codes) < np.fmax.reduce(codes):
+    if table.is_constant(name):
         return "it is constant"
     if table.is_identifier(name):
         return f"with {table.levels_seen[name]} levels it looks like an id or free text"

@@ -1,5 +1,6 @@
 """Take rows out of a run, put runs one below the other, and impute new rows."""
 
+import hashlib
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -39,6 +40,14 @@ def subset(run: Run, keep: Bools) -> Run:
     return replace(run, imputed=narrowed, training=run.training[keep], chains=chains, trace={}, only=None)
 
 
+def filtered(run: Run, keep: Bools) -> Run:
+    """A subset that remembers its run, so that `rbind` knows the parts of one run from runs that share a seed."""
+    digest = hashlib.blake2b(digest_size=16)
+    for cells in run.imputed.cells.values():
+        digest.update(cells.tobytes())
+    return replace(subset(run, keep), whole=run.whole or digest.hexdigest())
+
+
 def merged_cells(parts: Sequence[Imputed], table: Table) -> Imputed:
     """The cells of `parts`, whose data lie one below the other in `table`."""
     rows: dict[Hashable, Ints] = {}
@@ -65,7 +74,9 @@ def with_new_rows(
     where = {name: np.concatenate([mask, table.missing[name][new]]) for name, mask in run.where().items()}
     for name, method in run.model.methods.items():
         if method is None and name not in run.model.optional and (n := int(table.missing[name][new].sum())):
-            events.append(planned(name, f"left missing in {counted(n, 'new row')}: it has no method"))
+            events.append(
+                planned(name, f"left missing in {counted(n, 'new row')}: it has no method", concern="left missing")
+            )
     plan, more = make_plan(table, run.model, where, new)
     rows = plan.layout.rows
     streams = np.random.SeedSequence(seed).spawn(old.m) if seed is not None else [c.seed for c in run.chains]

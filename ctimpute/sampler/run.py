@@ -10,6 +10,7 @@ from ctimpute.columns.table import Table, code_table
 from ctimpute.errors import InputError, listing
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.methods.visit import Visit
+from ctimpute.sampler.capacity import require_room_for_chains
 from ctimpute.sampler.chain import Chain, Group, Job, advance, group_size, new_chains
 from ctimpute.sampler.events import Event
 from ctimpute.sampler.model import Model
@@ -30,6 +31,7 @@ class Run:
     trace: Mapping[Hashable, Floats]  # by column: imputations by iterations by (mean, variance)
     events: Sequence[Event]
     only: Bools | None = None  # the rows that are still being imputed, if not all
+    whole: str | None = None  # after `filter`: a digest of the run that these rows were cut from
 
     def where(self) -> dict[Hashable, Bools]:
         """The imputed cells, by column."""
@@ -77,6 +79,7 @@ def start(
 ) -> Run:
     """Run new chains."""
     plan, more = make_plan(table, model, where)
+    _require_room(plan, m, maxit)
     empty = Run(
         Imputed(table.data, table.columns, plan.layout.rows, {}, m),
         model,
@@ -95,7 +98,14 @@ def start(
 def resume(run: Run, maxit: int, n_jobs: int | None, progress: bool | None) -> Run:
     """Run the same chains further."""
     run.require_training_rows("resume")
-    return extended(run, Job(run.plan(), run.iteration, maxit, start=False), run.live_chains(), n_jobs, progress)
+    plan = run.plan()
+    _require_room(plan, run.imputed.m, run.iteration + maxit)
+    return extended(run, Job(plan, run.iteration, maxit, start=False), run.live_chains(), n_jobs, progress)
+
+
+def _require_room(plan: Plan, m: int, sweeps: int) -> None:
+    rows = plan.layout.rows
+    require_room_for_chains(m, sweeps, len(rows), sum(map(len, rows.values())))
 
 
 def extended(run: Run, job: Job, chains: Sequence[Chain], n_jobs: int | None, progress: bool | None) -> Run:
@@ -121,6 +131,7 @@ def extended(run: Run, job: Job, chains: Sequence[Chain], n_jobs: int | None, pr
         imputed=replace(run.imputed, cells=cells),
         chains=[one.chain for one in finished],
         iteration=job.done + job.sweeps,
+        whole=None if job.sweeps else run.whole,  # parts that go on draw the same numbers as each other
         trace=trace,
         events=sorted(events, key=lambda event: (event.iteration, event.imputation)),
     )

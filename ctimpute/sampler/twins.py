@@ -13,6 +13,7 @@ from ctimpute.errors import counted, listing, quoted
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.sampler.events import Event, planned
 
+STUCK = "the chains hardly leave their random start"
 _CORRELATION = 0.99  # a sweep then forgets only 2% of the start
 _FEWEST_ROWS = 10
 _MOST_ROWS = 5000  # plenty to see so high a correlation
@@ -32,10 +33,10 @@ def part_twins(matrix: Ints, rows: Mapping[Hashable, int], table: Table, events:
             message = f"imputed without {quoted(second)}, which nearly copies it and is missing wherever it is"
         else:
             message = (
-                f"nearly copies {quoted(second)}, so in the {counted(int(both), 'row')} without either the chains "
-                "hardly leave their random start. Merge the two columns, or make one passive"
+                f"nearly copies {quoted(second)}, so in the {counted(int(both), 'row')} without either "
+                f"{STUCK}. Merge the two columns, or make one passive"
             )
-        events.append(planned(first, message))
+        events.append(planned(first, message, concern="doubtful" if STUCK in message else "model"))
     if len(counts) > 1:
         known = {name for pair in twins for name in pair}
         _report_sums(matrix, {name: rows[name] for name in counts if name not in known}, table, events)
@@ -53,10 +54,10 @@ def _report_sums(matrix: Ints, rows: Mapping[Hashable, int], table: Table, event
         if any((table.missing[name] & table.missing[other]).any() for other in partners):
             reported.update(others)
             message = (
-                f"follows from {listing(others)}, so in rows that lack two of these the chains hardly leave their "
-                "random start. Make the derived column passive"
+                f"follows from {listing(others)}, so in rows that lack two of these {STUCK}. "
+                "Make the derived column passive"
             )
-            events.append(planned(name, message))
+            events.append(planned(name, message, concern="doubtful"))
 
 
 def _tied(names: Sequence[Hashable], table: Table) -> Iterator[tuple[Hashable, list[Hashable]]]:

@@ -75,6 +75,8 @@ def make_units(
         listed = [name for name, role in row.items() if role > 0]
         if block in model.formulas:
             found = [t for t in terms.of_formula(model.formulas[block], listed) if t.inputs.isdisjoint(names)]
+            # The columns on a formula's left predict each other, or their correlation would be lost.
+            found += [term for name in listed if name in members for term in terms.main(name)]
             roles = {t: max(row.get(next(iter(t.inputs)), 1), 1) if len(t.inputs) == 1 else 1 for t in found}
         else:
             roles = {term: row[name] for name in listed for term in terms.main(name)}

@@ -43,7 +43,7 @@ def assert_kept(done, data):
     for name in data:
         seen = data[name].notna().to_numpy()
         assert done[name][seen].tolist() == data[name][seen].tolist()
-        assert done[name].notna().all() == seen.any()
+        assert done[name].notna().all() == (seen.all() or data[name].nunique() > 1)
 
 
 @given(

@@ -198,4 +198,6 @@ def test_wild_values_in_the_rows_to_fill_cost_no_digits():
 def test_hardly_any_observed_values(observed):
     data = mixed(12, seed=observed).ffill().bfill()
     data.iloc[observed:, :4] = np.nan
-    assert quietly(ct.mice, data, seed=1).complete("long").notna().all(axis=None)
+    assert quietly(ct.mice, data, seed=1).complete(1).notna().all().equals(data.nunique() > 1)
+    named = quietly(ct.mice, data, method=["pmm", "logreg", "polyreg", "polr", ""], seed=1)
+    assert named.complete("long").notna().all(axis=None)
