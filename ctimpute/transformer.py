@@ -55,14 +55,14 @@ class MiceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Impute the training rows, and keep them as the models' data."""
         options = self.get_params(deep=False)
         seed = int(check_random_state(options.pop("random_state")).randint(2**31 - 1))
-        frame = self._frame(as_pandas(X), reset=True)
+        frame = self._frame(_labelled(X), reset=True)
         self.imputations_ = impute(frame, m=1, seed=seed, must_fill=frame.columns, **options)
         return self
 
     def transform(self, X: Any) -> Any:
         """The rows, completed."""
         check_is_fitted(self)
-        X = as_pandas(X)
+        X = _labelled(X)
         frame = self._frame(X, reset=False)
         if frame.isna().any(axis=None):
             new = frame.set_axis(self.imputations_._imputed.data.columns, axis=1)
@@ -84,3 +84,9 @@ class MiceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if isinstance(X, pd.DataFrame):
             return validate_data(self, X, reset=reset, skip_check_array=True)
         return pd.DataFrame(validate_data(self, X, reset=reset, dtype=np.float64, ensure_all_finite="allow-nan"))
+
+
+def _labelled(X: Any) -> Any:
+    """Another library's table as a pandas frame, if it has categories. scikit-learn makes an array of the rest."""
+    frame = as_pandas(X)
+    return frame if isinstance(frame, pd.DataFrame) and any(one.kind not in "biuf" for one in frame.dtypes) else X

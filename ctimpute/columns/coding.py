@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ctimpute.columns.arrow import as_categorical, as_dictionary, is_arrow
 from ctimpute.errors import InputError, counted, quoted, suggestion
 from ctimpute.kernels.arrays import Floats
 
@@ -59,7 +60,17 @@ class Decimals(Column):
     """`Decimal` objects, as databases give them. They cannot be added to floats, so imputations are decimals too."""
 
     def decode(self, codes: Floats) -> pd.Series:
+        if is_arrow(self.dtype, "decimal"):
+            places = self.dtype.pyarrow_dtype.scale
+            values = [None if np.isnan(code) else round(Decimal(repr(code)), places) for code in codes.tolist()]
+            return pd.Series(values, dtype=self.dtype)
         return pd.Series([code if np.isnan(code) else Decimal(repr(code)) for code in codes.tolist()], dtype=object)
+
+    def representable(self, codes: Floats, bounds: tuple[float, float] | None = None) -> Floats:
+        if not is_arrow(self.dtype, "decimal"):
+            return codes
+        unit, most = 10.0**self.dtype.pyarrow_dtype.scale, 10.0**self.dtype.pyarrow_dtype.precision - 1
+        return _rounded(codes * unit, bounds and (bounds[0] * unit, bounds[1] * unit)).clip(-most, most) / unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,6 +133,7 @@ class Categories(Column):
 
     def encode(self, values: pd.Series) -> Floats:
         """A label that is not a level is coded as missing."""
+        values = as_categorical(values)
         if isinstance(values.dtype, pd.CategoricalDtype):
             positions = np.append(self._positions(values.cat.categories), -1)[values.array.codes]
         else:
@@ -132,6 +144,9 @@ class Categories(Column):
         positions = np.where(np.isnan(codes), -1, codes).astype(np.intp)
         if isinstance(self.dtype, pd.CategoricalDtype):
             return pd.Series(pd.Categorical.from_codes(positions, dtype=self.dtype))
+        if is_arrow(self.dtype, "dictionary"):
+            ordered = self.dtype.pyarrow_dtype.ordered
+            return as_dictionary(pd.Categorical.from_codes(positions, self.levels, ordered), self.dtype)
         if self.too_long:  # a NaN among them would take them through floats
             return pd.Series([None if i < 0 else self._labels[i] for i in positions], dtype=self.dtype)
         return pd.Series(self._labels[positions], dtype=object).astype(self.dtype)
@@ -153,7 +168,8 @@ class Categories(Column):
 
     def extended(self, values: pd.Series) -> "Categories":
         """This coding for `values`, in their dtype, with any new labels after the old."""
-        labels = values.cat.categories if isinstance(values.dtype, pd.CategoricalDtype) else sorted_levels(values)
+        declared = as_categorical(values).dtype
+        labels = declared.categories if isinstance(declared, pd.CategoricalDtype) else sorted_levels(values)
         new = labels[self._positions(labels) < 0]
         return replace(self, dtype=values.dtype, levels=self.levels.append(new) if len(new) else self.levels)
 
@@ -176,6 +192,7 @@ def confusable(integers: Collection[int]) -> bool:
 
 def sorted_levels(values: pd.Series) -> pd.Index:
     """The values that occur, in declared or else sorted order."""
+    values = as_categorical(values)
     try:
         seen = list(values.dropna().unique())
     except TypeError:

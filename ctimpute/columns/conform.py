@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from ctimpute.columns.arrow import as_categorical, as_dictionary, is_arrow
 from ctimpute.columns.coding import Categories, Times, sorted_levels
 from ctimpute.columns.kinds import describe
 from ctimpute.errors import InputError, listing, quoted
@@ -24,6 +25,9 @@ def stack_frames(old: pd.DataFrame, new: pd.DataFrame, argument: str) -> pd.Data
 
 
 def _stacked(old: pd.Series, new: pd.Series, argument: str) -> pd.Series:
+    if is_arrow(old.dtype, "dictionary"):
+        return as_dictionary(_stacked(as_categorical(old), new, argument).array, old.dtype)
+    new = as_categorical(new)
     seen = new.dropna()
     if len(seen) and old.notna().any() and (has := _content(seen)) != (had := _content(old)):
         raise InputError(

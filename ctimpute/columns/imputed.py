@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ctimpute.columns.arrow import is_arrow
 from ctimpute.columns.coding import Categories, Column
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 
@@ -64,6 +65,8 @@ class Imputed:
 
     def _stacked(self, name: Hashable, imputations: Sequence[int]) -> pd.Series:
         original = self.data[name]
+        if is_arrow(original.dtype, "dictionary"):  # which cannot be written to
+            return self.columns[name].decode(self.codes(name, imputations).ravel())
         n, count = len(original), len(imputations)
         values = original.array.copy() if count == 1 else original.array.take(np.tile(np.arange(n), count))
         if name in self.cells:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pandas.api import types
 
+from ctimpute.columns.arrow import as_categorical, is_arrow
 from ctimpute.columns.coding import (
     MICROSECONDS_A_DAY,
     NUMBER_OBJECTS,
@@ -32,8 +33,8 @@ _STEPS = {"day": MICROSECONDS_A_DAY, "s": 1_000_000, "ms": 1_000}
 def describe(values: pd.Series, *, categorical: bool = False) -> Column:
     """Decide how to code a column. `categorical` takes numbers as labels."""
     name, dtype = values.name, values.dtype
-    if isinstance(dtype, pd.CategoricalDtype):
-        return _categories(name, dtype, dtype.categories, ordered=bool(dtype.ordered))
+    if isinstance(declared := as_categorical(values).dtype, pd.CategoricalDtype):
+        return _categories(name, dtype, declared.categories, ordered=bool(declared.ordered))
     if isinstance(dtype, pd.SparseDtype):
         raise InputError(f"Column {quoted(name)} is sparse. Convert it with .sparse.to_dense().")
     content = _content(values.dropna()) if types.is_object_dtype(dtype) else None
@@ -44,9 +45,9 @@ def describe(values: pd.Series, *, categorical: bool = False) -> Column:
     if not categorical:
         if types.is_integer_dtype(dtype):
             return Integers(name, dtype, long=long)
-        if content == "decimal":
+        if content == "decimal" or is_arrow(dtype, "decimal"):
             return Decimals(name, dtype)
-        if types.is_float_dtype(dtype) or content in NUMBER_OBJECTS:
+        if types.is_float_dtype(dtype) or content in NUMBER_OBJECTS or is_arrow(dtype, "null"):
             return Column(name, dtype)
         if dtype.kind in "mM" or content in ("date", "datetime", "timedelta"):
             return _times(values)

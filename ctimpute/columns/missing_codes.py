@@ -1,12 +1,13 @@
-"""Notice numbers such as 999 and -99 that probably stand for "missing"."""
+"""Notice values that probably stand for "missing", such as 999 or empty text, and numbers that are held as text."""
 
+import re
 from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
-from ctimpute.columns.identifiers import names_a_patient
-from ctimpute.errors import counted, quoted
+from ctimpute.columns.identifiers import names_a_patient, names_an_id
+from ctimpute.errors import counted, listing, quoted
 from ctimpute.kernels.arrays import Floats
 
 # The conventions of questionnaires and case report forms: 9, 99, 999...; 97, 98, 997, 998...; 77, 88, 777, 888...
@@ -19,13 +20,17 @@ _HIGH = {
     *(float(np.float32(code)) for code in _DECIMALS),
 }
 _CODES = {*_HIGH, *(-code for code in _HIGH), -1.0}
+_BLANKS = {"", b"", ".", "nan", "NaN", "<NA>"}  # SAS's missing values, and pandas' after astype(str)
+_NUMBER = re.compile(r"\s*-?\d+(?:[.,]\d+)?\s*")
 _FEWEST_OTHERS = 10  # fewer values say too little of the column's range
 
 
 def suspected_codes(data: pd.DataFrame) -> dict[Hashable, str]:
-    """What to tell the user, for each numeric column that seems to hold such a code. Nothing is changed."""
+    """What to tell the user, for each column that seems to hold such a code. Nothing is changed."""
     messages = {}
     for name, values in data.items():
+        if values.dtype.kind in "OU" and (message := _about_text(values)):
+            messages[name] = message
         if values.dtype.kind not in "iuf" or isinstance(values.dtype, pd.SparseDtype) or names_a_patient(name):
             continue
         numbers = values.to_numpy(dtype=np.float64, na_value=np.nan)
@@ -39,6 +44,30 @@ def suspected_codes(data: pd.DataFrame) -> dict[Hashable, str]:
                 f'"missing", replace it by NaN, or read the file with na={{{quoted(name)}: [{shown}]}}'
             )
     return messages
+
+
+def _about_text(values: pd.Series) -> str | None:
+    declared = isinstance(values.dtype, pd.CategoricalDtype)
+    if not declared and not pd.api.types.is_string_dtype(values.dtype):
+        return None
+    try:
+        texts = [one for one in values.dropna().unique() if isinstance(one, str | bytes)]
+    except TypeError:  # lists, which are refused when the column is coded
+        return None
+    blanks = [text for text in texts if text.strip() in _BLANKS]
+    # Where there are true missing values, a blank was told from them. Beside one other value, it is a flag's "no".
+    if blanks and len(texts) - len(blanks) > 1 and not values.hasnans:
+        return (
+            f"has {listing(blanks)} in {counted(int(values.isin(blanks).sum()), 'row')}, and that was used as a "
+            'category. If it means "missing", replace it by NaN'
+        )
+    numbers = [text for text in texts if isinstance(text, str) and _NUMBER.fullmatch(text)]
+    measured = len(numbers) >= _FEWEST_OTHERS and len(numbers) >= 0.8 * len(texts)
+    if measured and not declared and not names_an_id(values.name) and not all(map(str.isdigit, numbers)):
+        return (
+            "holds numbers as text, which were used as labels. If they are measurements, convert it with pd.to_numeric"
+        )
+    return None
 
 
 def _outlying_codes(numbers: Floats) -> list[float]:

@@ -29,10 +29,10 @@ class Passive(Method):
     formula: str
 
     def inputs(self, columns: Mapping[Hashable, Column]) -> tuple[Hashable, ...]:
-        return self._expression(columns).inputs
+        return self.expression(columns).inputs
 
     def check(self, step: Step) -> None:
-        expression = step.prepared["expression"] = self._expression(step.layout.columns)
+        expression = step.prepared["expression"] = self.expression(step.layout.columns)
         if expression.is_text and not isinstance(step.target.column, Categories):
             raise self.refusal(step, f"{self.formula!r} gives text. Make the column categorical.")
 
@@ -50,5 +50,5 @@ class Passive(Method):
             raise self.refusal(step, f"{self.formula!r} gives {value}, which is not among its levels. Declare it.")
         return codes
 
-    def _expression(self, columns: Mapping[Hashable, Column]) -> Expression:
+    def expression(self, columns: Mapping[Hashable, Column]) -> Expression:
         return Expression(self.formula.strip().removeprefix("~").strip(), columns)

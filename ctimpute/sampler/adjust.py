@@ -63,6 +63,8 @@ def _post_process(function: Callable[[Any], Any], column: Column, codes: Floats)
     """Numbers go to the function as an array, and labels or dates as a Series."""
     plain = not isinstance(column, Categories | Times)
     result = function(codes.copy() if plain else column.decode(codes))
+    if isinstance(result, pd.Series) and not plain and result.index.sort_values().equals(pd.RangeIndex(len(codes))):
+        result = result.sort_index()  # by its labels, if the function reordered it
     try:
         new = np.asarray(result, dtype=float) if plain else column.encode(pd.Series(result))
     except (TypeError, ValueError):

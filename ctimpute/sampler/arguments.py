@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctimpute.checks import data_frame, row_mask
+from ctimpute.checks import data_frame, mapping, row_mask
 from ctimpute.columns.coding import Categories
 from ctimpute.columns.from_r import with_rs_missing_values
 from ctimpute.columns.missing_codes import suspected_codes
 from ctimpute.columns.table import Table, code_table
 from ctimpute.errors import InputError, quoted
 from ctimpute.kernels.arrays import Bools
-from ctimpute.sampler.blocks import make_blocks, make_visits
+from ctimpute.sampler.blocks import by_column, make_blocks, make_visits
 from ctimpute.sampler.capacity import require_room_for_columns
 from ctimpute.sampler.events import Event, planned
 from ctimpute.sampler.left_alone import find_left_alone
@@ -77,6 +77,12 @@ def make_model(
     for block in formulas:
         if all(name in inputs for name in blocks[block]):
             raise InputError(f"{quoted(block)} has both a passive method and an entry in formulas. Keep one.")
+    for name in (name for name, n in counts.items() if n and methods[name] is None):
+        given = {"blots": by_column(blots, blocks, "blots"), "post": mapping(post, "post")}
+        given |= {"bounds": mapping(bounds, "bounds"), "formulas": formulas}
+        if unused := [argument for argument, entries in given.items() if name in entries]:
+            message = f"left missing: its method is '', so its entry in {' and '.join(unused)} is not used"
+            events.append(planned(name, message, concern="left missing"))
     conditions = check_applies(applies, table)
     for name, (gate, _) in conditions.items():
         if any({name, gate} <= set(members) for members in blocks.values()):

@@ -130,7 +130,7 @@ def _beside(run: Run, other: Any) -> Any:
     if isinstance(other, pd.Series | pd.DataFrame):
         matched = index.is_unique and len(other) == len(index) and index.isin(other.index).all()
         return pd.DataFrame(other).reindex(index) if matched else pd.DataFrame(other)
-    other = as_pandas(other)
+    other = as_pandas(other.to_frame() if hasattr(other, "to_frame") else other)
     return other.set_axis(index) if isinstance(other, pd.DataFrame) and len(other) == len(index) else other
 
 
@@ -167,7 +167,7 @@ def _in_step(a: Run, b: Run) -> bool:
     if a.whole is not None and a.whole == b.whole:
         return False
     seeds = [(one.seed, other.seed) for one, other in zip(a.chains, b.chains, strict=True)]
-    repeated = any(s is not t and (s.entropy, s.spawn_key) == (t.entropy, t.spawn_key) for s, t in seeds)
+    repeated = any((s.entropy, s.spawn_key) == (t.entropy, t.spawn_key) for s, t in seeds)
     return repeated and bool(a.imputed.cells) and bool(b.imputed.cells)
 
 

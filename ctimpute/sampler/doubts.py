@@ -1,14 +1,16 @@
-"""Signs that a table is not what chained equations take it for: independent rows, whose blanks hide values."""
+"""Signs that a table is not what its model takes it for: independent rows, whose blanks hide values."""
 
 from collections.abc import Collection, Hashable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
+from ctimpute.columns.coding import Categories
 from ctimpute.columns.identifiers import names_a_patient, names_an_id
 from ctimpute.columns.table import Table
 from ctimpute.errors import counted, listing, quoted
 from ctimpute.kernels.arrays import Bools, Ints
+from ctimpute.methods.passive import Passive
 from ctimpute.sampler.events import Event, planned
 from ctimpute.sampler.model import Model
 
@@ -26,14 +28,39 @@ def find_doubts(table: Table, model: Model, where: Mapping[Hashable, Bools]) -> 
         for name, method in model.methods.items()
         if method and not method.derived and name not in model.left_alone and where[name].any()
     }
+    events = list(_contradicted_formulas(table, model))
     if not methods:
-        return []
+        return events
     groupings = dict(_groupings(table))
     chained = [name for name, method in methods.items() if not method.joint and name not in model.applies]
-    events = list(_blank_groups(table, groupings, chained, where))
+    events += _blank_groups(table, groupings, chained, where)
     if not any(method.clustered for method in methods.values()):
         events += _repeated_patients(table, groupings, methods)
     return events
+
+
+def _contradicted_formulas(table: Table, model: Model) -> Iterator[Event]:
+    """Passive formulas that do not give their column's observed values, as when the units are wrong."""
+    for name, method in model.methods.items():
+        if not isinstance(method, Passive):
+            continue
+        column, observed = table.columns[name], table.codes[name]
+        computed = np.broadcast_to(method.expression(table.columns)(table.codes.__getitem__), observed.shape)
+        if isinstance(column, Categories):
+            computed, tolerance = column.from_natural(computed), 0.0
+        elif computed.dtype == object or not table.n_observed(name):
+            continue
+        else:  # rounding and the odd slip of the pen leave most rows far closer than this
+            whole = (np.rint(observed) == observed)[~table.missing[name]].all()
+            tolerance = max(np.nanstd(observed) / 4, 0.01 * np.nanmean(np.abs(observed)), 1.0 if whole else 0.0)
+        errors = np.abs(computed - observed)
+        checked, wrong = int(np.isfinite(errors).sum()), int((errors > tolerance).sum())
+        if wrong > max(checked / 4, 2):
+            message = (
+                f"its formula does not give the observed value in {wrong:,} of the {checked:,} rows that can show "
+                "it, so the imputed values mean something else. Check the formula and its units"
+            )
+            yield planned(name, message, method.name, "doubtful")
 
 
 def _groupings(table: Table) -> Iterator[tuple[Hashable, Ints]]:

@@ -77,6 +77,7 @@ def _defaults(given: Any) -> dict[Kind, Any]:
     if given is None:
         return _DEFAULTS
     kinds = {kind.value: kind for kind in Kind}
+    given = dict(given) if isinstance(given, pd.Series) else given
     if isinstance(given, Mapping) and set(given) <= set(kinds):
         defaults = _DEFAULTS | {kinds[name]: method for name, method in given.items()}
     elif isinstance(given, list | tuple) and len(given) == len(kinds):

@@ -9,6 +9,7 @@ import pandas as pd
 from ctimpute.checks import known_columns
 from ctimpute.columns.table import Table
 from ctimpute.errors import InputError, listing, quoted, suggestion
+from ctimpute.frames import as_pandas
 from ctimpute.sampler.blocks import Blocks, Needs, block_of, in_dependency_order
 from ctimpute.sampler.events import Event, planned
 from ctimpute.sampler.model import CLUSTER
@@ -79,6 +80,8 @@ def _sources(inputs: Needs) -> dict[Hashable, list[Hashable]]:
 
 def _fill(matrix: np.ndarray, given: Any, table: Table, blocks: Blocks, busy: Collection[Hashable]) -> None:
     names = table.data.columns
+    if not isinstance(given, pd.DataFrame) and isinstance(named := as_pandas(given), pd.DataFrame):
+        given = named.set_axis(named.columns) if len(named) == named.shape[1] else named  # its rows have no labels
     if not isinstance(given, pd.DataFrame):
         if np.shape(given) != (len(names), len(names)):
             raise InputError(

@@ -1,6 +1,6 @@
 """Check the arguments that restrict what is imputed: `where`, `post`, `bounds`, `by` and `applies`."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from ctimpute.checks import known_column, known_columns, mapping, row_mask
 from ctimpute.columns.coding import Categories, Integers, encode_values
 from ctimpute.columns.table import Table
 from ctimpute.errors import InputError, counted, quoted
+from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Bools
 from ctimpute.sampler.model import Condition
 
@@ -19,11 +20,16 @@ def check_where(given: Any, table: Table) -> dict[Hashable, Bools]:
     data = table.data
     if given is None:
         return table.missing
-    if not isinstance(given, pd.DataFrame):
+    if not isinstance(given, pd.DataFrame) and isinstance(named := as_pandas(given), pd.DataFrame):
+        given = {name: values.to_numpy() for name, values in named.items()}  # its rows have no labels
+    if not isinstance(given, pd.DataFrame | Mapping):
         if np.shape(given) != data.shape:
-            raise InputError(f"where must have the data's shape, {data.shape}, not {np.shape(given)}.")
+            raise InputError(
+                f"where must have the data's shape, {data.shape}, not {np.shape(given)}. "
+                "For some columns only, give a frame or a dict of those."
+            )
         given = pd.DataFrame(given, index=data.index, columns=data.columns)
-    known_columns(given.columns, data.columns, "where")
+    known_columns(list(given), data.columns, "where")
     return table.missing | {name: row_mask(values, data.index, "where") for name, values in given.items()}
 
 
@@ -64,6 +70,8 @@ def check_bounds(given: Any, table: Table) -> dict[Hashable, tuple[float, float]
 
 
 def check_by(given: Any, table: Table) -> tuple[Hashable, ...]:
+    if isinstance(given, pd.Series) and len(given) == len(table.data):
+        raise InputError("by takes the names of columns, such as by='arm', and not their values.")
     return () if given is None else tuple(known_columns(given, table.columns, "by"))
 
 

@@ -15,6 +15,7 @@ from ctimpute.kernels.arrays import Bools, Floats
 
 _REMEDY = "Take such a subgroup within each imputation: imp.with_(lambda d: smf.ols('y ~ arm', d[d['x'] > 0]).fit())."
 _IMPUTATIONS_TRIED = 3
+_CHANCE = 1e-3
 _FEWEST_ROWS = 5  # on each side of a cut, or the rows may be in order by chance
 
 
@@ -26,7 +27,7 @@ def chosen_rows(imputed: Imputed, rows: Any) -> Bools:
     keep = row_mask(given, imputed.data.index, "rows")
     if not keep.any():
         raise InputError("rows is False everywhere, so nothing would be left. Keep at least one row.")
-    if names := _read_by(rows, imputed) if callable(rows) else _cut_on(keep, imputed):
+    if names := (callable(rows) and _read_by(rows, imputed)) or _cut_on(keep, imputed):
         warn(
             f"The rows to keep depend on {listing(names)}, which has imputed values. filter keeps the same rows in "
             f"every imputation, whatever those values are, so the subgroup is wrong and its results biased. {_REMEDY}"
@@ -59,11 +60,22 @@ def _cut_on(keep: Bools, imputed: Imputed) -> list[Hashable]:
     names = [
         name
         for name in imputed.cells
-        if cuts(name, codes[name]) and not all(cuts(name, one) for one in imputed.codes(name, range(imputed.m)))
+        if (cuts(name, codes[name]) and not all(cuts(name, one) for one in imputed.codes(name, range(imputed.m))))
+        or _is_one_sided(keep, codes[name])
     ]
     if names and any(cuts(name, values) for name, values in codes.items() if not np.isnan(values).any()):
         return []  # a complete column explains the mask as well
     return names
+
+
+def _is_one_sided(keep: Bools, codes: Floats) -> bool:
+    """Whether the mask avoids both the holes and a range of the values, as `(x > 0) & (arm == 1)` does."""
+    missing, kept = np.isnan(codes), codes[keep]
+    if (missing & keep).any() or not missing.any():
+        return False
+    inside = np.mean((codes[~missing] >= kept.min()) & (codes[~missing] <= kept.max()))
+    # The chances that rows which were chosen without regard to the column would avoid each.
+    return bool(inside ** max(len(kept) - 2, 0) < _CHANCE and (1 - missing.mean()) ** len(kept) < 100 * _CHANCE)
 
 
 def _is_cut(keep: Bools, codes: Floats, *, labels: bool) -> bool:

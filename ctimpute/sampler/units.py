@@ -74,7 +74,11 @@ def make_units(
         cluster = _cluster(row, names, method, terms.table, events)
         listed = [name for name, role in row.items() if role > 0]
         if block in model.formulas:
-            found = [t for t in terms.of_formula(model.formulas[block], listed) if t.inputs.isdisjoint(names)]
+            given = terms.of_formula(model.formulas[block], listed)
+            found = [term for term in given if term.inputs.isdisjoint(names)]
+            if len(found) < len(given) and len(names) == len(members):
+                message = "imputed without the terms of its formula that contain it: a column cannot predict itself"
+                events.append(planned(names[0], message, method.name))
             # The columns on a formula's left predict each other, or their correlation would be lost.
             found += [term for name in listed if name in members for term in terms.main(name)]
             roles = {t: max(row.get(next(iter(t.inputs)), 1), 1) if len(t.inputs) == 1 else 1 for t in found}
