@@ -44,6 +44,8 @@ class Column:
 
     def decode(self, codes: Floats) -> pd.Series:
         """The values of these codes, in the column's dtype."""
+        if is_arrow(self.dtype, "null"):
+            return pd.Series([None] * len(codes), dtype=self.dtype)
         return pd.Series(codes).astype(self.dtype)
 
     def representable(self, codes: Floats, bounds: tuple[float, float] | None = None) -> Floats:

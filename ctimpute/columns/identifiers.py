@@ -51,7 +51,7 @@ def holds_ids(table: Table, name: Hashable) -> bool:
     once = int(np.count_nonzero(counts == 1))
     if names_an_id(name) and (len(counts) > _MOST_CATEGORIES or once == len(seen)):
         return True
-    if not isinstance(column, Categories) or 2 * once <= len(seen):  # a category's values come back
+    if not isinstance(column, Categories) or 2 * once < len(seen):  # a category's values come back
         return False
     # Too few values to tell by their number: ids all have digits, and remarks have several words.
     texts = [text for text in column.levels[values.astype(int)] if isinstance(text, str)]

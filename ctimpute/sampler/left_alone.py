@@ -10,6 +10,7 @@ from ctimpute.columns.table import Table
 from ctimpute.errors import quoted
 
 _YES = {"y", "yes", "x", "true", "checked"}
+_FEWEST_FLAGGED = 3  # fewer rows may match another column's by chance
 
 
 def find_left_alone(table: Table, named: Collection[Hashable]) -> dict[Hashable, str]:
@@ -38,7 +39,7 @@ def find_left_alone(table: Table, named: Collection[Hashable]) -> dict[Hashable,
 
 def _is_flag(table: Table, name: Hashable) -> bool:
     """Whether a column is "yes" or blank."""
-    if not table.is_constant(name) or not table.missing[name].any():
+    if not table.is_constant(name) or not table.missing[name].any() or table.n_observed(name) < _FEWEST_FLAGGED:
         return False
     value = table.data[name].iloc[int((table.training & ~table.missing[name]).argmax())]
     return str(value).strip().lower() in _YES or (isinstance(value, int | float | np.number) and value == 1)

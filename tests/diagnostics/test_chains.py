@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ctimpute import InputError
-from ctimpute.diagnostics.chains import autocorrelation, convergence, rhat
+from ctimpute import InputError, report
+from ctimpute.diagnostics.chains import _p_of_drift, _p_of_memory, autocorrelation, convergence, rhat, unmixed
 from ctimpute.sampler import mice
 from tests.diagnostics.frames import awkward, normal
-from tests.frames import quietly
+from tests.frames import numeric, quietly
 
 
 def test_autocorrelation_agrees_with_r(r):
@@ -70,3 +70,43 @@ def test_too_short_a_run_is_refused():
         convergence(mice(awkward(), m=1, maxit=3, seed=1))
     with pytest.raises(InputError, match=r"result of ct\.mice"):
         convergence(awkward())
+
+
+def autoregressions(rng, rho, sweeps, chains):
+    trace = rng.normal(size=(sweeps, chains))
+    for sweep in range(1, sweeps):
+        trace[sweep] = rho * trace[sweep - 1] + np.sqrt(1 - rho**2) * trace[sweep]
+    return trace
+
+
+@pytest.mark.parametrize(("sweeps", "chains"), [(5, 2), (10, 20)])
+def test_the_test_of_memory_has_its_level_at_the_most_memory_allowed(sweeps, chains):
+    rng = np.random.default_rng(1)
+    p = np.array([_p_of_memory(autoregressions(rng, 0.05 ** (1 / sweeps), sweeps, chains)) for _ in range(1000)])
+    assert (p < 0.1).mean() == pytest.approx(0.1, abs=0.025)
+
+
+def test_a_common_drift_is_caught_and_a_finished_one_is_not():
+    noise = np.random.default_rng(1).normal(size=(10, 10))
+    assert _p_of_drift(noise + np.arange(10)[:, None]) < 0.01
+    assert _p_of_drift(noise + 20 * 0.3 ** np.arange(10)[:, None]) > 0.5
+
+
+def test_converged_runs_are_seldom_accused(dataset):
+    nhanes = dataset("nhanes")
+    accused = [unmixed(mice(nhanes, m=20, seed=seed), ["bmi", "hyp", "chl"]) for seed in range(40)]
+    assert sum(map(bool, accused)) <= 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_total_that_is_imputed_with_its_parts_is_caught(seed, tmp_path):
+    """The total is not exact, so only the chains can show it."""
+    rng = np.random.default_rng(seed)
+    data = numeric(200, "abx", 0, seed).eval("total = a + b")
+    data["total"] += rng.normal(0, 0.25, 200)
+    data.loc[rng.random(200) < 0.3, ["a", "total"]] = np.nan
+    imp = mice(data, m=20, seed=seed)
+    assert unmixed(imp, ["a", "total"]) == ["a", "total"]
+    if not seed:
+        report(imp, tmp_path / "report.html")
+        assert "Run more sweeps" in (tmp_path / "report.html").read_text(encoding="utf-8")

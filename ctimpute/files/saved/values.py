@@ -14,6 +14,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from ctimpute.columns.arrow import as_categorical, as_dictionary, is_arrow
 from ctimpute.errors import InputError
 
 _NUMERIC = "biufcmM"
@@ -139,6 +140,8 @@ def _pandas_form(value: Any) -> Form:
         return "masked", {"values": value.to_numpy(value.dtype.numpy_dtype, na_value=0), "missing": value.isna()}
     if isinstance(value, pd.arrays.DatetimeArray):
         return "zoned", {"utc": np.asarray(value.tz_convert(None)), "zone": value.tz}
+    if isinstance(value, pd.arrays.ArrowExtensionArray) and is_arrow(value.dtype, "dictionary"):
+        return "dictionary", {"values": as_categorical(pd.Series(value)).array, "dtype": value.dtype}
     if isinstance(value, pd.api.extensions.ExtensionArray):
         return "column", {"items": list(value.to_numpy(object, na_value=None)), "dtype": value.dtype}
     return None
@@ -149,6 +152,13 @@ def _dtype_form(value: Any) -> Form:
         return "categories", {"categories": value.categories, "ordered": bool(value.ordered)}
     if isinstance(value, pd.DatetimeTZDtype):
         return "zoned dtype", {"unit": value.unit, "tz": value.tz}
+    if is_arrow(value, "dictionary"):
+        kind = value.pyarrow_dtype
+        parts = {"codes": pd.ArrowDtype(kind.index_type), "levels": pd.ArrowDtype(kind.value_type)}
+        return "dictionary dtype", parts | {"ordered": kind.ordered}
+    if is_arrow(value, "decimal"):
+        kind = value.pyarrow_dtype
+        return "decimal dtype", {"bits": kind.bit_width, "precision": kind.precision, "scale": kind.scale}
     if isinstance(value, np.dtype | pd.api.extensions.ExtensionDtype):
         return "dtype", {"name": "utf8[pyarrow]" if str(value) == "string[pyarrow]" else str(value)}
     return None
@@ -178,6 +188,12 @@ def _dtype(name: str) -> Any:
 
         return pd.ArrowDtype(pyarrow.string())
     return pd.api.types.pandas_dtype(name)
+
+
+def _arrow_dtype(kind: str, *parts: Any) -> pd.ArrowDtype:
+    import pyarrow
+
+    return pd.ArrowDtype(getattr(pyarrow, kind)(*(getattr(part, "pyarrow_dtype", part) for part in parts)))
 
 
 def _frame(names: pd.Index, index: pd.Index, columns: list[Any], attrs: dict[Any, Any]) -> pd.DataFrame:
@@ -233,4 +249,7 @@ BUILDERS: dict[str, Callable[..., Any]] = {
     "categories": pd.CategoricalDtype,
     "zoned dtype": pd.DatetimeTZDtype,
     "dtype": _dtype,
+    "dictionary": lambda values, dtype: as_dictionary(values, dtype).array,
+    "dictionary dtype": lambda codes, levels, ordered: _arrow_dtype("dictionary", codes, levels, ordered),
+    "decimal dtype": lambda bits, precision, scale: _arrow_dtype(f"decimal{bits:d}", precision, scale),
 }
