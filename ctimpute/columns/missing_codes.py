@@ -10,6 +10,7 @@ from ctimpute.columns.identifiers import names_a_patient, names_an_id
 from ctimpute.errors import counted, listing, quoted
 from ctimpute.kernels.arrays import Floats
 
+AS_MEASUREMENT = "that was used as a measurement"
 # The conventions of questionnaires and case report forms: 9, 99, 999...; 97, 98, 997, 998...; 77, 88, 777, 888...
 _NINES = {10.0**digits - 1 for digits in range(1, 10)}
 _DECIMALS = {99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99}
@@ -40,7 +41,7 @@ def suspected_codes(data: pd.DataFrame) -> dict[Hashable, str]:
             shown = ", ".join(f"{code:.10g}" for code in np.round(codes, 2))
             rows = counted(int(np.isin(numbers, codes).sum()), "row")
             messages[name] = (
-                f"has {shown} in {rows}, far from its other values, and that was used as a measurement. If it means "
+                f"has {shown} in {rows}, far from its other values, and {AS_MEASUREMENT}. If it means "
                 f'"missing", replace it by NaN, or read the file with na={{{quoted(name)}: [{shown}]}}'
             )
     return messages

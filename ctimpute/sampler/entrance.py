@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.checks import recorded_seed, whole_number
+from ctimpute.columns.missing_codes import AS_MEASUREMENT
 from ctimpute.sampler.arguments import admit, make_model
 from ctimpute.sampler.doubts import find_doubts
 from ctimpute.sampler.events import warn_once
@@ -109,6 +110,9 @@ def impute(
     asked = check_where(where, table)
     model = make_model(table, asked, events, **options)
     m, maxit, seed = whole_number(m, "m"), whole_number(maxit, "maxit", least=0), recorded_seed(seed)
+    # Who excludes a column's codes from its method knows that they are codes.
+    known = [name for name, method in model.methods.items() if getattr(method, "exclude", ())]
+    events = [event for event in events if event.column not in known or AS_MEASUREMENT not in event.message]
     events += find_doubts(table, model, asked)
     run = start(table, model, asked, events, m=m, maxit=maxit, seed=seed, n_jobs=n_jobs, progress=progress)
     warn_once(run.events)

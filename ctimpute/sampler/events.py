@@ -10,8 +10,7 @@ from ctimpute.errors import counted, listing, warn
 # What an event bears on, in the order in which a user must hear of it: values that were changed, cells that were left
 # missing, data that may not be what they seem, a model that was simplified, and a useless predictor.
 Concern: TypeAlias = Literal["changed", "left missing", "doubtful", "model", "predictor"]
-_MINOR: tuple[Concern, ...] = ("model", "predictor")
-_MINOR_LINES = 5
+_MINOR_LINES = 5  # of the last two kinds
 
 
 class Event(NamedTuple):
@@ -43,12 +42,19 @@ def warn_once(events: Sequence[Event]) -> None:
     """One warning that sums up the events, if there are any. What bears on the data comes first, and in full."""
     if not events:
         return
-    columns: dict[tuple[Concern, str], dict[Hashable, None]] = {}
+    shared: dict[tuple[Concern, str], dict[Hashable, None]] = {}
     for event in by_concern(events):
-        columns.setdefault((event.concern, event.message), {})[event.column] = None
-    major = [f"  {listing(names, len(names))}: {text}" for (kind, text), names in columns.items() if kind not in _MINOR]
-    minor = [(names, text) for (kind, text), names in columns.items() if kind in _MINOR]
-    lines = [*major, *(f"  {listing(names)}: {text}" for names, text in minor[:_MINOR_LINES])]
+        shared.setdefault((event.concern, event.message), {})[event.column] = None
+    lines: list[str] = []
+    minor: list[tuple[list[Hashable], str]] = []
+    for (concern, message), names in shared.items():
+        if concern == "model":
+            minor += [([name], message) for name in names]
+        elif concern == "predictor":
+            minor.append((list(names), message))
+        else:
+            lines.append(f"  {listing(names, len(names))}: {message}")
+    lines += [f"  {listing(names)}: {message}" for names, message in minor[:_MINOR_LINES]]
     if others := dict.fromkeys(name for names, _ in minor[_MINOR_LINES:] for name in names):
         lines.append(f"  and more, for {listing(others)}")
     warn("\n".join([f"{counted(len(events), 'event')} logged (see logged_events):", *lines]))
