@@ -1,6 +1,6 @@
 """The entrance checks that the diagnostics share."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,14 +13,20 @@ from ctimpute.errors import InputError, listing, quoted, warn
 from ctimpute.kernels.arrays import Floats
 from ctimpute.sampler import Mids
 from ctimpute.sampler.arguments import checked_frame
+from ctimpute.sampler.events import Event
 
 
 def user_frame(data: Any, argument: str = "data") -> pd.DataFrame:
     """The user's frame, with the same cells missing as the sampler would find."""
     frame, events = checked_frame(data, argument)
-    if events:
-        warn(" ".join(f"In {quoted(event.column)}, {event.message}." for event in events))
+    warn_of(events)
     return frame
+
+
+def warn_of(events: Sequence[Event]) -> None:
+    """One warning, where there is no result to log to."""
+    if events:
+        warn(" ".join(f"{quoted(event.column)}: {event.message}." for event in events))
 
 
 def coded(data: pd.DataFrame) -> Floats:

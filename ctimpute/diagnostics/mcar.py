@@ -19,7 +19,8 @@ from ctimpute.diagnostics.patterns import distinct_patterns, md_pattern
 from ctimpute.errors import InputError, counted, listing, quoted, warn
 from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Bools, Floats, Ints
-from ctimpute.sampler import Mids, mice
+from ctimpute.sampler import Mids
+from ctimpute.sampler.entrance import impute
 
 _MOST_REPLICATIONS = 1_000_000  # a p-value's error is then under 0.0005
 
@@ -88,7 +89,8 @@ def mcar(
     numbers, _ = _numbers(data)
     if imputed is None:
         data = _with_floats(data)
-        imputed = mice(data, default_method=("norm", "logreg", "polyreg", "polr"), seed=seed, progress=False)
+        methods = ("norm", "logreg", "polyreg", "polr")
+        imputed = impute(data, m=5, maxit=5, seed=seed, progress=False, default_method=methods, must_fill=data.columns)
 
     rng = np.random.default_rng(seed)
     small = [int(size) for size in np.unique(np.bincount(groups)) if size < use_chisq]

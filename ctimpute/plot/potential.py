@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ctimpute.checks import result_of, whole_number
+from ctimpute.checks import label_positions, result_of, whole_number
 from ctimpute.errors import InputError
 from ctimpute.kernels import mixtures
 from ctimpute.kernels.arrays import Floats, Ints
@@ -62,7 +63,7 @@ def sensitivity(
 ) -> Figure:
     """How rho changes the spread of the patients' mean effects, and single patients' distributions.
 
-    `patients` are row positions, from 0. The default is five that span the effects.
+    `patients` are row positions, from 0, or labels as text or an Index. The default is five that span the effects.
     """
     trial = _checked(po)._trial
     grid, weights = checked_grid(rho, trial), trial.contrast(contrast)[0]
@@ -90,7 +91,7 @@ def sensitivity(
 def fan(po: PotentialOutcomes, *, patients: Any = None) -> Figure:
     """Single patients' observed outcome, joined to their outcomes under the other arms in up to 20 imputations.
 
-    `patients` are row positions, from 0. The default is six that span the effects.
+    `patients` are row positions, from 0, or labels as text or an Index. The default is six that span the effects.
     """
     trial = _checked(po)._trial
     rows = _patients(po, patients, po.ite()["mean"].to_numpy(), 6)
@@ -169,6 +170,11 @@ def _outcomes(po: PotentialOutcomes) -> tuple[Floats, Floats]:
 def _patients(po: PotentialOutcomes, given: Any, means: Floats, count: int) -> Ints:
     if given is None:
         return spanning(means, np.flatnonzero(po._trial.assigned >= 0), count)
+    index = po.imputations.data.index
+    if isinstance(given, pd.Index) or any(isinstance(one, str) for one in np.ravel(given).tolist()):
+        if not index.is_unique:
+            raise InputError("patients has labels, but the data's index repeats some. Give row positions.")
+        given = label_positions([given] if isinstance(given, str) else given, index, "patients", "row")
     rows = np.array([whole_number(row, "patients", least=0) for row in np.ravel(given).tolist()], dtype=np.intp)
     if not 1 <= len(rows) <= _MOST_PATIENTS or rows.max() >= len(means):
         raise InputError(f"patients must list 1 to {_MOST_PATIENTS} row positions, from 0 to {len(means) - 1}.")

@@ -64,12 +64,18 @@ def impute_block(
         method={**methods, **dict.fromkeys(left_alone, ""), name: block_method},
         predictor_matrix=predictors,
         formulas=formula and {name: formula},
+        must_fill=[*outcomes, *informative(table, covariates)],
     )
     model = replace(model, optional=frozenset(left_alone))
     sweeps = (_SWEEPS if incomplete else 1) if maxit is None else whole_number(maxit, "maxit")
     run = start(table, model, table.missing, events, m=m, maxit=sweeps, seed=seed, n_jobs=n_jobs, progress=progress)
     warn_once(run.events)
     return Mids(run)
+
+
+def informative(table: Table, covariates: Sequence[Hashable]) -> list[Hashable]:
+    """Those that can be adjusted for. To list one says that it is no patient's id, even if it is named like SITEID."""
+    return [name for name in covariates if not table.is_constant(name) and not table.is_identifier(name)]
 
 
 def free_name(name: str, taken: Container[Hashable]) -> str:

@@ -9,24 +9,23 @@ from ctimpute.columns.table import Table, code_table
 from ctimpute.errors import quoted
 from ctimpute.methods.copula_block import CopulaBlock
 from ctimpute.methods.rho import rho_for
-from ctimpute.sampler.events import Event, planned
+from ctimpute.sampler.events import Event
 from ctimpute.trials.block import impute_block
-from ctimpute.trials.endpoints import censoring_doubt
+from ctimpute.trials.doubts import doubt, trial_doubts
 from ctimpute.trials.potential_outcomes import PotentialOutcomes
 from ctimpute.trials.trial import Trial
 
 
 def trial_table(data: pd.DataFrame, trial: Trial, events: list[Event]) -> Table:
     """The frame with a column for each arm, coded. `events` loses those of other columns, and gains the outcome's."""
-    events[:] = [one for one in events if one.column in (trial.outcome, trial.treatment, *trial.covariates)]
+    used = (trial.outcome, trial.treatment, trial.endpoint.event, *trial.covariates)
+    events[:] = [*(one for one in events if one.column in used), *trial_doubts(data, trial)]
     if trial.endpoint.levels and not isinstance(data[trial.outcome].dtype, pd.CategoricalDtype):
         low, high = map(quoted, trial.endpoint.levels)
-        events.append(planned(trial.outcome, f"{high} counts as 1 and {low} as 0; a Categorical sets the order"))
+        events.append(doubt(trial.outcome, f"{high} counts as 1 and {low} as 0; a Categorical sets the order"))
     if trial.family == "gaussian" and data[trial.outcome][trial.assigned >= 0].nunique() == 2:
         message = "has only two values, but is imputed as normal; code it 0 and 1, and use family='binary'"
-        events.append(planned(trial.outcome, message))
-    if doubt := censoring_doubt(trial.endpoint.event):
-        events.append(planned(trial.endpoint.event, doubt))
+        events.append(doubt(trial.outcome, message))
     return code_table(trial.widened(data), trial.assigned >= 0, categorical=[trial.treatment])
 
 

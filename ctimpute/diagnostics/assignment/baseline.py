@@ -89,7 +89,8 @@ def read_baseline(frame: pd.DataFrame, weights: Any, bins: Any, events: list[Eve
         counts = ", ".join(f"{quoted(name)} in {counted(-(-n // copies), 'row')}" for name, n in incomplete.items())
         raise InputError(
             f"Covariates are missing: {counts}. Impute them with ct.mice, and pass its result to balance, or a "
-            "completed frame to the other functions. ct.spc imputes covariates too."
+            "completed frame to the other functions. ct.spc imputes covariates too. Where a blank means 'no', as in "
+            "a flag, fill that in instead."
         )
     coded = [_coded(values, len(frame) // copies) for _, values in frame.items()]
     codes = np.column_stack([codes for codes, _ in coded])

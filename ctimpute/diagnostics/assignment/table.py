@@ -9,14 +9,15 @@ import pandas as pd
 
 from ctimpute import checks
 from ctimpute.diagnostics.assignment.baseline import SCORES, Baseline, log_uncut, read_baseline, stacked, varying
-from ctimpute.diagnostics.inputs import user_frame
 from ctimpute.errors import InputError, counted, quoted
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.imbalance import count_differences
 from ctimpute.kernels.scaling import standardised
 from ctimpute.pooling.display import as_html, as_text
 from ctimpute.sampler import Mids
+from ctimpute.sampler.arguments import checked_frame
 from ctimpute.sampler.events import Event, events_frame, planned, warn_once
+from ctimpute.trials.doubts import arm_doubts, repeated_patients
 from ctimpute.trials.trial import check_arms
 
 
@@ -92,19 +93,20 @@ def balance(
         bins: The number of quantile groups into which Pocock and Simon's score cuts a number.
     """
     m = data.m if isinstance(data, Mids) else None
-    frame = data.data if isinstance(data, Mids) else user_frame(data)
+    frame, events = (data.data, list[Event]()) if isinstance(data, Mids) else checked_frame(data)
     checks.known_column(treatment, frame.columns, "treatment")
     names = checks.known_columns(covariates, frame.columns, "covariates")
     if treatment in names:
         raise InputError(
             f"{quoted(treatment)} is the treatment, so it cannot be a covariate. Take it out of covariates."
         )
-    copies, n = m or 1, len(frame)
+    copies, n, whole = m or 1, len(frame), frame
     frame = stacked(data, [*names, treatment]) if m else frame
-    arms, events = check_arms(frame[treatment], arms), list[Event]()
+    arms, events = check_arms(frame[treatment], arms), [one for one in events if one.column in (treatment, *names)]
     if unassigned := int(frame[treatment].isna().sum()) // copies:
         events.append(planned(treatment, f"is missing in {counted(unassigned, 'row')}, left out", "balance"))
     assigned = pd.Index(arms, dtype=object).get_indexer(pd.Index(frame[treatment], dtype=object))
+    events += [*arm_doubts(treatment, arms), *repeated_patients(whole, assigned[:n])]
     inside = np.flatnonzero(assigned >= 0)
     baseline = read_baseline(frame[names].iloc[inside], weights, bins, events, copies)
     parts = [(baseline.rows(inside // n == k), assigned[inside[inside // n == k]]) for k in range(copies)]

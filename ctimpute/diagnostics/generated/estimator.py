@@ -10,14 +10,17 @@ import pandas as pd
 from ctimpute.checks import flag, whole_number
 from ctimpute.columns.imputed import Imputed
 from ctimpute.columns.table import code_table
-from ctimpute.diagnostics.inputs import user_frame
+from ctimpute.diagnostics.inputs import warn_of
 from ctimpute.errors import InputError, counted, quoted, warn
 from ctimpute.kernels.aipw import ArmTerms, arm_terms
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.scaling import standardised
 from ctimpute.pooling import Mipo
 from ctimpute.pooling.rules import combine
-from ctimpute.sampler import mice
+from ctimpute.sampler.arguments import checked_frame
+from ctimpute.sampler.entrance import impute
+from ctimpute.trials.block import informative
+from ctimpute.trials.doubts import doubt, trial_doubts
 from ctimpute.trials.endpoints import looks_binary
 from ctimpute.trials.trial import Trial, check_trial, require_modellable
 
@@ -47,19 +50,26 @@ def augmented_ate(
         randomised: If False, each patient's chance of their arm is estimated from the covariates.
         m, seed: For incomplete covariates, which are imputed by `mice`. Otherwise nothing is random.
     """
-    data, randomised, m = user_frame(data), flag(randomised, "randomised"), whole_number(m, "m", least=2)
+    data, events = checked_frame(data)
+    randomised, m = flag(randomised, "randomised"), whole_number(m, "m", least=2)
     binary = isinstance(outcome, Hashable) and outcome in data.columns and looks_binary(data[outcome])
     trial = check_trial(data, outcome, treatment, covariates, arms, True, "binary" if binary else "gaussian")
     inside = trial.assigned >= 0
     frame, y = data.loc[inside, list(trial.covariates)], trial.endpoint.values(data, outcome)[0][inside]
     table = code_table(frame, np.ones(len(frame), dtype=bool))
     require_modellable(table, trial.covariates)
+    varying = informative(table, trial.covariates)
+    events = [one for one in events if one.column in (outcome, treatment, *trial.covariates)]
+    for name in trial.covariates:
+        if name not in varying and table.missing[name].any():
+            events.append(doubt(name, 'left out: it has only one observed value. If a blank means "no", fill that in'))
+    warn_of([*events, *trial_doubts(data, trial)])
     imputed = Imputed(frame, table.columns, {}, {}, 1)
-    if frame.isna().any(axis=None):
-        frame = frame.copy()
+    if frame[varying].isna().any(axis=None):
+        frame = frame[varying].copy()
         frame[treatment], frame[outcome] = pd.Categorical(trial.assigned[inside]), y
-        imputed = mice(frame, m=m, maxit=10, seed=seed)._imputed
-    designs = [imputed.design(trial.covariates, i) for i in range(imputed.m)]
+        imputed = impute(frame, m=m, maxit=10, seed=seed, must_fill=frame.columns)._imputed
+    designs = [imputed.design(varying, i) for i in range(imputed.m)]
     result = augmented_effects(designs, y, trial.assigned[inside], trial, [contrast], randomised)
     if result.notes:
         warn(" ".join(result.notes))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctimpute.columns.imputed import Imputed
-from ctimpute.errors import InputError, quoted
+from ctimpute.errors import InputError, listing, quoted
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.repeated.model import pattern_sums
 from ctimpute.kernels.repeated.reml import Estimate, reml
@@ -121,6 +121,12 @@ class Ancova:
 
     def _design(self, imputation: int) -> Floats:
         x = self.imputed.design(self.covariates, imputation)
+        if (np.isnan(x).any(axis=0) & (np.fmin.reduce(x) < np.fmax.reduce(x))).any():
+            holed = [name for name in self.covariates if np.isnan(self.imputed.codes(name, [imputation])).any()]
+            raise InputError(
+                f"The ANCOVA cannot adjust for {listing(holed)}, which was left missing. Give it a method, or take it "
+                "out of covariates."
+            )
         x = standardised(x[:, np.ptp(x, axis=0) > 0])
         return self.block.design(x[:, independent(x, np.eye(len(self.block.arms))[self.patients.arm])], self.patients)
 

@@ -14,6 +14,7 @@ from ctimpute.methods.reference import Reference, rare_levels
 from ctimpute.sampler.arguments import checked_frame
 from ctimpute.sampler.events import planned
 from ctimpute.trials.block import free_name, impute_block
+from ctimpute.trials.doubts import arm_doubts
 from ctimpute.trials.dropout.events import DEFAULT_STRATEGY, patient_events
 from ctimpute.trials.dropout.outcomes import count_baselines, doubts, require_numbers
 from ctimpute.trials.dropout.result import ReferenceBased
@@ -87,11 +88,11 @@ def reference_based(
     table = code_table(wide, np.ones(len(wide), dtype=bool), categorical=[treatment])
     patients = block.patients(table.columns, table.codes, len(names))
     require_modellable(table, covariates)
-    logged += doubts(long, outcome, y, patients, common)
+    logged += [*doubts(long, outcome, y, patients, common), *arm_doubts(treatment, arms)]
     fitted = np.isnan(patients.to_fit(y)).sum(axis=1) < len(names)
     for name, levels in rare_levels(table.columns, {name: table.codes[name] for name in covariates}, fitted).items():
         message = f"has no outcome to fit in {listing(levels)}, whose patients are imputed as if of another level"
-        logged.append(planned(name, message, "reference_based"))
+        logged.append(planned(name, message, "reference_based", "doubtful"))
     imputations = impute_block(
         table,
         ("visits", names),

@@ -57,10 +57,10 @@ def patient_events(
     if unused:
         used = "'strategy' column" if own else f"strategy {STRATEGIES[default]}"
         message = f"has {listing(unused)}, not used: every row is an event under the {used}; drop such columns"
-        logged.append(planned("events", message, "reference_based"))
+        logged.append(planned("events", message, "reference_based", "doubtful"))
     if own and STRATEGIES[default] != DEFAULT_STRATEGY and default not in codes[onsets >= 0]:
         message = f"is {STRATEGIES[default]}, which no patient gets: the 'strategy' column of events replaces it"
-        logged.append(planned("strategy", message, "reference_based"))
+        logged.append(planned("strategy", message, "reference_based", "doubtful"))
     return codes, onsets, None if own else STRATEGIES[default]
 
 

@@ -64,9 +64,10 @@ def doubts(long: pd.DataFrame, outcome: Hashable, y: Floats, patients: Patients,
         messages.append(f"is never missing, so nothing is imputed and every strategy gives the same; {remedy}")
     elif asked and not affected[patients.strategy > 0].any():
         messages.append(
-            f"is missing after no patient's event or dropout, so {' and '.join(asked)} has nothing to impute; {remedy}"
+            f"leaves {' and '.join(asked)} nothing to impute, as no patient under it lacks a visit from their event "
+            f"on; {remedy}"
         )
-    return [planned(outcome, message, "reference_based") for message in messages]
+    return [planned(outcome, message, "reference_based", "doubtful") for message in messages]
 
 
 def _filled_in(long: pd.DataFrame, outcome: Hashable) -> str | None:

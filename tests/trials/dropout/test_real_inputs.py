@@ -162,7 +162,7 @@ def test_values_carried_forward_warn(adas):
         ct.reference_based(adas, **ADAS, covariates=["BASE"])
     with pytest.warns(ct.ImputationWarning, match="nothing is imputed"):
         ct.reference_based(adas.drop(columns="DTYPE"), **ADAS, covariates=["BASE"])
-    with pytest.warns(ct.ImputationWarning, match="JR has nothing to impute"):
+    with pytest.warns(ct.ImputationWarning, match="leaves JR nothing to impute"):
         ct.reference_based(adas.drop(columns="DTYPE", index=adas.index[1]), **ADAS, covariates=["BASE"])
 
 

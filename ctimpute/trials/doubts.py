@@ -1,0 +1,86 @@
+"""Signs that a trial's table is not what its analysis takes it for. Nothing is changed."""
+
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from ctimpute.columns.identifiers import names_a_patient
+from ctimpute.errors import counted, listing, quoted
+from ctimpute.kernels.arrays import Bools, Ints
+from ctimpute.sampler.events import Event, planned
+from ctimpute.trials.endpoints import censoring_doubt
+from ctimpute.trials.trial import Trial
+
+_FEWEST_PATIENTS = 10  # for a column to pass for their id by its values alone
+
+
+def doubt(column: Hashable, message: str) -> Event:
+    return planned(column, message, concern="doubtful")
+
+
+def trial_doubts(data: pd.DataFrame, trial: Trial) -> list[Event]:
+    """For data with one row a patient."""
+    events = [*arm_doubts(trial.treatment, trial.arms), *repeated_patients(data, trial.assigned)]
+    outcomes = data[trial.outcome][trial.assigned >= 0]
+    if outcomes.nunique() == 1 and (blanks := int(outcomes.isna().sum())):
+        message = f"has one observed value and {counted(blanks, 'blank')}, so it shows no effect"
+        events.append(doubt(trial.outcome, f'{message}; if a blank means "no", fill that in'))
+    if message_on_event := censoring_doubt(trial.endpoint.event):
+        events.append(doubt(trial.endpoint.event, message_on_event))
+    return events
+
+
+def arm_doubts(treatment: Hashable, arms: Sequence[Hashable]) -> list[Event]:
+    """Arms that are spelt alike but for case and spaces."""
+    texts = {arm: "".join(arm.split()).casefold() for arm in arms if isinstance(arm, str)}
+    odd = [arm for arm, text in texts.items() if list(texts.values()).count(text) > 1]
+    message = f"has {listing(odd)}, each taken as an arm; spell each arm one way"
+    return [doubt(treatment, message)] if odd else []
+
+
+def repeated_patients(data: pd.DataFrame, assigned: Ints) -> list[Event]:
+    """Several rows for a patient, whose id is known by its name, or by having one arm and each visit once."""
+    inside = assigned >= 0
+    groupings, arms = dict(_groupings(data, inside)), assigned[inside]
+    repeats = {name: ids for name, ids in groupings.items() if ids.max() + 1 < len(ids)}
+    named = [name for name in groupings if names_a_patient(name) or str(name).lower() == "id"]
+    if any(name not in repeats for name in named):
+        return []  # such as USUBJID, beside a SUBJID that starts anew at each site
+    # A yes/no column can be called "patient".
+    found = [name for name in named if groupings[name].max() + 1 >= _FEWEST_PATIENTS]
+    found = found or [name for name, ids in repeats.items() if _is_followed(ids, arms, repeats)]
+    if not found:
+        return []
+    name = max(found, key=lambda one: groupings[one].max())
+    message = (
+        f"repeats, with {counted(int(groupings[name].max()) + 1, 'id')} in {len(arms):,} rows, but each row counts as "
+        f"another patient, which overstates the precision; keep one row for each {quoted(name)}, such as one visit's"
+    )
+    return [doubt(name, message)]
+
+
+def _groupings(data: pd.DataFrame, rows: Bools) -> Iterator[tuple[Hashable, Ints]]:
+    """Each complete column and named level of the index, with its rows' groups numbered from 0."""
+    levels = [(name, data.index.get_level_values(k)) for k, name in enumerate(data.index.names) if name is not None]
+    for name, values in (*levels, *data.items()):
+        try:
+            groups = pd.factorize(values[rows])[0]
+        except (TypeError, NotImplementedError):  # such as lists, in a column that the analysis does not use
+            continue
+        if len(groups) and groups.min() == 0:
+            yield name, groups
+
+
+def _is_followed(ids: Ints, arms: Ints, groupings: dict[Hashable, Ints]) -> bool:
+    """Whether each group stays in one arm, and has each value of some other column, its visits, at most once."""
+    patients = int(ids.max()) + 1
+    if not _FEWEST_PATIENTS <= patients <= len(ids) / 2 or _pairs(ids, arms) > patients:
+        return False
+    most_visits = min(2 * np.bincount(ids).max(), patients - 1)
+    return any(visits.max() < most_visits and _pairs(ids, visits) == len(ids) for visits in groupings.values())
+
+
+def _pairs(first: Ints, second: Ints) -> int:
+    """How many different pairs of values occur."""
+    return len(pd.unique(first * (second.max() + 1) + second))
