@@ -10,6 +10,7 @@ from ctimpute.columns import coding
 from ctimpute.columns.imputed import Imputed
 from ctimpute.errors import InputError
 from ctimpute.files.saved.absent import Absent, AbsentMethod, function_name
+from ctimpute.files.saved.soundness import require_sound
 from ctimpute.files.saved.values import Reader, Writer
 from ctimpute.kernels.mtal.ensemble import Member
 from ctimpute.kernels.mtal.head import Head
@@ -139,6 +140,12 @@ class ResultReader(Reader):
             "stream": np.random.SeedSequence,
             "distribution": lambda name, args, kwds: _distribution(name)(*args, **kwds),
         }
+
+    def decode(self, node: Any) -> Any:
+        value = super().decode(node)
+        if type(value) in _NAMES:
+            require_sound(value)
+        return value
 
     def _model(
         self, blocks: Mapping[Hashable, Any], methods: dict[Hashable, Any], post: dict[Hashable, Any], **rest: Any

@@ -18,6 +18,7 @@ from ctimpute.columns.arrow import as_categorical, as_dictionary, is_arrow
 from ctimpute.errors import InputError
 
 _NUMERIC = "biufcmM"
+_LONGEST = 100_000_000  # of a range or of an empty array's side, which cost a file nothing; beyond any table's rows
 _MASKED = (pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray)
 
 
@@ -57,6 +58,7 @@ class Reader:
 
     def __init__(self, buffer: bytes) -> None:
         self.buffer = buffer
+        self._unread = len(buffer)
         self.builders: dict[str, Callable[..., Any]] = BUILDERS | {"array": self._array}
 
     def decode(self, node: Any) -> Any:
@@ -69,6 +71,10 @@ class Reader:
     def _array(self, dtype: str, shape: list[int], order: Any, offset: int) -> np.ndarray:
         if np.dtype(dtype).kind not in _NUMERIC:
             raise ValueError(f"an array of {dtype}")
+        # Arrays do not overlap, so a small file cannot ask for much memory.
+        self._unread -= math.prod(map(int, shape)) * np.dtype(dtype).itemsize
+        if self._unread < 0 or min(shape, default=0) < 0 or max(shape, default=0) > _LONGEST:
+            raise ValueError(f"an array of shape {shape}")
         flat = np.frombuffer(self.buffer, dtype, math.prod(shape), offset)
         return flat.astype(flat.dtype.newbyteorder("=")).reshape(shape, order=order)
 
@@ -197,10 +203,18 @@ def _arrow_dtype(kind: str, *parts: Any) -> pd.ArrowDtype:
 
 
 def _frame(names: pd.Index, index: pd.Index, columns: list[Any], attrs: dict[Any, Any]) -> pd.DataFrame:
+    if any(len(values) != len(index) for values in columns):
+        raise ValueError("the columns differ in length")
     series = {j: pd.Series(values, dtype=values.dtype) for j, values in enumerate(columns)}
     frame = pd.DataFrame(series, index=pd.RangeIndex(len(index))).set_axis(index).set_axis(names, axis=1)
     frame.attrs = attrs
     return frame
+
+
+def _range(start: int, stop: int, step: int, name: Any) -> pd.RangeIndex:
+    if len(range(start, stop, step)) > _LONGEST:
+        raise ValueError("the range is too long")
+    return pd.RangeIndex(start, stop, step, name=name)
 
 
 def _index(values: Any, name: Any, freq: str | None) -> pd.Index:
@@ -239,7 +253,7 @@ BUILDERS: dict[str, Callable[..., Any]] = {
     "uuid": lambda text: UUID(text),
     "frame": _frame,
     "series": lambda name, index, values: pd.Series(values, index, values.dtype, name),
-    "range": pd.RangeIndex,
+    "range": _range,
     "levels": lambda levels, codes, names: pd.MultiIndex(levels, codes, names=names),
     "index": _index,
     "categorical": lambda codes, dtype: pd.Categorical.from_codes(codes, dtype=dtype),
