@@ -180,3 +180,37 @@ def test_rs_rarer_columns(r, tmp_path):
     assert found.loc["1007"].isna().tolist() == [True, False, True, False]
     with pytest.raises(ct.InputError, match="More than one column is named 'z'"):
         ct.read(f"{path}.rds")
+
+
+@pytest.mark.parametrize(
+    ("file", "options", "words"),
+    [
+        ("plain.csv", {"sheet": "ADSL"}, "sheet= has no use in a text file"),
+        ("a.xpt", {"header": 2}, "header= has no use in a SAS file"),
+        ("a.sav", {"catalog": "formats.sas7bcat"}, "catalog= has no use"),
+        ("plain.csv", {"header": 0}, "give header=1"),
+        ("plain.csv", {"date_format": "dd/mm/yyyy"}, "date_format must be a format"),
+        ("plain.csv", {"date_format": {"day": "%Q"}}, "date_format must be a format"),
+        ("a.sav", {"labels": ["x"]}, "labels must be True or False"),
+        ("a.sav", {"na": [(997, 999)]}, "na must list numbers, texts or dates"),
+    ],
+)
+def test_an_option_that_cannot_be_used_is_refused(file, options, words, tmp_path):
+    WRITERS[file](pd.DataFrame({"day": ["2024-01-15", "2024-01-16"], "x": [1.5, 2]}), tmp_path / file)
+    with pytest.raises(ct.InputError, match=words):
+        ct.read(tmp_path / file, **options)
+
+
+def test_a_typed_files_text_becomes_dates_only_by_column(tmp_path):
+    write_xpt(pd.DataFrame({"day": ["2024-01-15", ""], "x": [1.5, 2]}), path := tmp_path / "a.xpt")
+    with pytest.warns(ct.ImputationWarning, match=r"date_format= changed nothing.*by column"):
+        assert ct.read(path, date_format="%Y-%m-%d")["day"][0] == "2024-01-15"
+    assert ct.read(path, date_format={"day": "%Y-%m-%d"})["day"][0] == pd.Timestamp("2024-01-15")
+
+
+def test_a_transport_file_in_another_encoding(tmp_path):
+    write_xpt(pd.DataFrame({"unit": ["?g/L", "mg"]}), path := tmp_path / "a.xpt")
+    path.write_bytes(path.read_bytes().replace(b"?g/L", "µg/L".encode("cp1252")))
+    with pytest.raises(ct.InputError, match="encoding='cp1252'"):
+        ct.read(path)
+    assert ct.read(path, encoding="cp1252")["unit"][0] == "µg/L"

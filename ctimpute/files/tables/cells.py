@@ -1,50 +1,89 @@
-"""Decide what a column of cells holds: numbers, dates, true and false, or text. Never guess between them."""
+"""Decide what a column of cells holds: numbers, dates, times, true and false, or text. Never guess between them."""
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ctimpute.columns.table import looks_like_ids
-from ctimpute.errors import InputError, counted, listing, quoted
+from ctimpute.errors import InputError, counted, listing, quoted, warn
 from ctimpute.files.tables import numbers
+from ctimpute.files.tables.codes import are_codes, has_padded_codes
 from ctimpute.files.tables.dates import date_parts, parsed_dates
+from ctimpute.files.tables.measurements import holds_measurements
+from ctimpute.files.tables.missing import MISSING, is_marked, na_could_be_a_label, spellings
 from ctimpute.files.tables.options import Options
+from ctimpute.files.tables.times import parsed_times
 
-MISSING = frozenset({"", "NA", "N/A", "n/a", "NaN", "nan", ".", "#N/A", "<NA>", "NaT"})
 FORMULA = re.compile(r"'*\s*[-=+@]")  # what a spreadsheet would compute; an apostrophe before it keeps it text
-_CODE = re.compile(r"0[0-9]+(\.[0-9]+)?|[0-9]{16,}")
-_FRACTION = re.compile(r"[<>]?-?[0-9]+[.,][0-9]+")
+AS_TEXT = "\x01"  # a reader puts this before a cell such as NA that the file marks as text; no file's text has it
 _MEASURED = re.compile(r"(?:[<>\u2264\u2265]=?|[$\u20ac\u00a3])\s*-?[0-9.,]+|-?[0-9.,]+\s*[%\u20ac]")
 
 
-def cleaned(text: str) -> str:
-    """Without padding, and with one spelling for each accented letter."""
+class Style(NamedTuple):
+    """A text file's separator, which a sheet has not, and whether it puts all its text in quotes."""
+
+    sep: str | None = None
+    quotes_text: bool = False
+
+
+def cleaned(text: str, *, escaped: bool = False) -> str:
+    """Without padding, and with one spelling for each accented letter. `escaped` text may have FORMULA's apostrophe."""
     text = text.strip()
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.strip("\u200b\ufeff").strip().replace("\u00a0", " "))
-    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
+    return text[1:] if escaped and text.startswith("'") and FORMULA.match(text) else text
 
 
-def typed_columns(columns: Mapping[str, np.ndarray], options: Options, sep: str | None) -> pd.DataFrame:
-    """The decimal mark that some columns show settles those that could be read both ways."""
-    distinct = {name: Distinct(name, cells, options) for name, cells in columns.items()}
+def typed_columns(columns: Mapping[str, np.ndarray], options: Options, style: Style) -> pd.DataFrame:
+    """What some columns show of the decimal mark, and of how the file marks a missing value, settles the others."""
+    distinct = {name: Distinct(name, cells, options, escaped=bool(style.sep)) for name, cells in columns.items()}
     shown = {mark for column in distinct.values() if len(column.marks) == 1 for mark in column.marks}
-    return pd.DataFrame({name: column.typed(shown, sep) for name, column in distinct.items()})
+    used = {mark for column in distinct.values() if column.is_measured for mark in column.dropped}
+    quotes_missing = any(mark.startswith(AS_TEXT) for mark in used)
+    leaves_empty = style.sep is None or any("" in column.dropped for column in distinct.values())
+    for name, column in distinct.items():
+        if column.is_measured:
+            continue
+        kept = {mark for mark in column.dropped if mark.startswith(AS_TEXT) and not quotes_missing}
+        doubted = "NA" in column.dropped and "NA" not in used and not style.quotes_text and not kept
+        if doubted and na_could_be_a_label(column.texts) and "NA" not in spellings(options.missing(name)):
+            _warn_of_na(name, kept=leaves_empty)
+            kept = {"NA"} if leaves_empty else set()
+        if kept:
+            distinct[name] = Distinct(name, columns[name], options, kept=kept, escaped=bool(style.sep))
+    return pd.DataFrame({name: column.typed(shown, style.sep) for name, column in distinct.items()})
+
+
+def _warn_of_na(name: str, *, kept: bool) -> None:
+    taken, other, option = ("a label", "means missing", "na") if kept else ("missing", "is a label", "not_na")
+    warn(
+        f"Column {quoted(name)} has 'NA' among other abbreviations, and it was read as {taken}. If it {other}, give "
+        f"{option}={{{quoted(name)}: ['NA']}}."
+    )
 
 
 class Distinct:
-    """A column as its distinct values, and each row's position among them, or -1 if it is missing."""
+    """A column as its distinct values, and each row's position among them, or -1 if it is missing.
 
-    def __init__(self, name: str, cells: np.ndarray, options: Options) -> None:
+    `kept` are marks of a missing value that are values here, and `dropped` are the marks that were found.
+    """
+
+    def __init__(
+        self, name: str, cells: np.ndarray, options: Options, *, kept: Collection[str] = (), escaped: bool = False
+    ) -> None:
         self.name, self.options = name, options
         codes, raw = pd.factorize(cells)
-        values = [cleaned(cell) if isinstance(cell, str) else cell for cell in raw]
-        absent = MISSING | {spelt for mark in options.missing(name) for spelt in (mark, str(mark), *_as_number(mark))}
-        present = np.fromiter((None if value in absent else value for value in values), object, len(values))
+        values = [cleaned(cell, escaped=escaped) if isinstance(cell, str) else cell for cell in raw]
+        usual = MISSING - options.not_missing(name)
+        absent = {*usual, *(AS_TEXT + mark for mark in usual)}.difference(kept)
+        self.dropped = absent.intersection(values)
+        own = spellings(options.missing(name))
+        values = [None if one in absent else one.lstrip(AS_TEXT) if isinstance(one, str) else one for one in values]
+        present = np.fromiter((None if own and str(one) in own else one for one in values), object, len(values))
         places, found = pd.factorize(present)
         self.codes, self.values = np.append(places, -1)[codes], found.tolist()
         self.texts = [value for value in self.values if isinstance(value, str)]
@@ -53,28 +92,40 @@ class Distinct:
         )
         self.marks = set() if self.as_text else numbers.possible_marks(self.texts)
 
+    @property
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.codes + 1)[1:]
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether it holds numbers or dates, among which NA can only mean missing."""
+        return bool(self.marks) or all(numbers.is_number(value) or date_parts(value) for value in self.values)
+
     def typed(self, shown: set[str], sep: str | None) -> pd.Series:
         options, name = self.options, self.name
         if name in options.text:
-            return self._spread(pd.Index(list(map(str, self.values))))
+            return self.text()
         if self.as_text:
-            return self._dates()
-        if self.marks and not self._holds_codes():
+            return self.dates()
+        if self.marks and not has_padded_codes(self.values):
             found = numbers.parsed(self.values, self._mark(shown, sep))
-            marks = [number for mark in options.missing(name) for number in _as_number(mark)]
-            self.codes = np.where(np.isin(self.codes, np.flatnonzero(np.isin(found, marks))), -1, self.codes)
-            return self._spread(pd.Index(found))
+            return self.text() if are_codes(name, self.values, found) else self._unmarked(pd.Index(found))
         if self.texts == self.values and {text.lower() for text in self.texts} <= {"true", "false"}:
             dtype = "boolean" if (self.codes < 0).any() else "bool"
             return self._spread(pd.Index([text.lower() == "true" for text in self.texts], dtype=dtype))
         if all(map(date_parts, self.values)):
-            return self._dates()
+            return self.dates()
+        if (times := parsed_times(self.values)) is not None:
+            return self._spread(times)
         self._refuse_a_mixture()
         return self.labels()
 
+    def text(self) -> pd.Series:
+        return self._spread(pd.Index(list(map(str, self.values))))
+
     def labels(self) -> pd.Series:
         """The column as text. Ids and free text may differ in case; labels only if the user says so."""
-        texts, counts = list(map(str, self.values)), np.bincount(self.codes + 1)[1:]
+        texts, counts = list(map(str, self.values)), self.counts
         commonest: dict[str, str] = {}
         for position in np.argsort(-counts, kind="stable"):
             commonest.setdefault(" ".join(texts[position].casefold().split()), texts[position])
@@ -87,16 +138,9 @@ class Distinct:
             )
         return self._spread(pd.Index(folded if self.options.fold_case else texts))
 
-    def _dates(self) -> pd.Series:
+    def dates(self) -> pd.Series:
         texts, options = list(map(str, self.values)), self.options
-        return self._spread(parsed_dates(self.name, texts, options.dayfirst, options.format_of(self.name)))
-
-    def _holds_codes(self) -> bool:
-        """Whether some value is such as 007. Among fractions, 05 is only a number."""
-        codes = [match for text in self.texts if (match := _CODE.fullmatch(text))]
-        if not codes or any(match[1] or len(match[0]) > 2 for match in codes):
-            return bool(codes)
-        return not any(isinstance(one, float) or _FRACTION.fullmatch(str(one)) for one in self.values)
+        return self._unmarked(parsed_dates(self.name, texts, options.dayfirst, options.format_of(self.name)))
 
     def _mark(self, shown: set[str], sep: str | None) -> str:
         given, name = self.options.decimal, quoted(self.name)
@@ -120,8 +164,9 @@ class Distinct:
         )
 
     def _refuse_a_mixture(self) -> None:
-        counts, name = np.bincount(self.codes + 1)[1:], quoted(self.name)
-        if self._holds_codes():
+        counts, name = self.counts, quoted(self.name)
+        measured = holds_measurements(self.values, counts)
+        if has_padded_codes(self.values) and not measured:
             return
         for kind, test in (("numbers", numbers.is_number), ("dates", date_parts)):
             fits = np.array([bool(test(value)) for value in self.values])
@@ -129,23 +174,24 @@ class Distinct:
                 raise InputError(
                     f"Column {name} has both decimal points and decimal commas. Make them alike, or give text=[{name}]."
                 )
-            others = [value for value, fit in zip(self.values, fits, strict=True) if not fit]
-            measured = kind == "numbers" and all(map(_MEASURED.fullmatch, others)) and (fits.any() or len(others) > 5)
+            others = [str(value) for value, fit in zip(self.values, fits, strict=True) if not fit]
+            measured |= kind == "numbers" and all(map(_MEASURED.fullmatch, others)) and (any(fits) or len(others) > 5)
             if 2 * counts[fits].sum() >= counts.sum() or measured or fits.sum() > 2 * len(others):
+                shown = [other[:30] for other in others]
+                mend = "Take out any unit, and put a number for any value beyond a limit. " if measured else ""
+                missing = f"If that means missing, give na={shown[:8]}. " if fits.any() else ""
                 raise InputError(
                     f"Column {name} holds {kind}, but has other text in {counted(int(counts[~fits].sum()), 'cell')}: "
-                    f"{listing((str(other)[:30] for other in others), 3)}. If that means missing, give "
-                    f"na=[{str(others[0])[:30]!r}]. To keep the column as text, give text=[{name}]."
+                    f"{listing(shown, 3)}. {mend}{missing}To keep the column as text, give text=[{name}]."
                 )
+
+    def _unmarked(self, values: pd.Index) -> pd.Series:
+        """The user's marks match by value too, so that -99 is also "-99,0"."""
+        marked = np.flatnonzero(is_marked(values, self.options.missing(self.name)))
+        self.codes = np.where(np.isin(self.codes, marked), -1, self.codes)
+        return self._spread(values)
 
     def _spread(self, values: pd.Index) -> pd.Series:
         if not len(values):
             return pd.Series(np.full(len(self.codes), np.nan))
         return pd.Series(values).reindex(self.codes).reset_index(drop=True)
-
-
-def _as_number(mark: Any) -> Sequence[float]:
-    try:
-        return [float(mark)]
-    except (TypeError, ValueError):
-        return []

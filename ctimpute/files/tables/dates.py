@@ -12,8 +12,8 @@ _NUMBERS = {name[:size]: k + 1 for k, name in enumerate(_MONTHS) for size in (3,
 _MONTH = rf"(?P<month>{'|'.join(_NUMBERS)})\.?"
 _DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th|\.)?"
 _TIME = (
-    r"(?:(?:T|:|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?\s*(?P<half>[ap]m)?"
-    r"\s*(?P<zone>Z|UTC|[-+]\d\d(?::?\d\d)?)?)?"
+    r"(?:(?:T|:|,? +)(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))?\s*+(?P<half>[ap]m)?"
+    r"\s*+(?P<zone>Z|UTC|[-+]\d\d(?::?\d\d)?)?)?"
 )
 _SPELLINGS = [
     re.compile(r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?" + date + _TIME, re.IGNORECASE)

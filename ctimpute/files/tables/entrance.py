@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -12,13 +12,32 @@ from ctimpute.files.paths import existing_file
 from ctimpute.files.tables import sheets, text, typed
 from ctimpute.files.tables.options import Options, require_size
 
-_READERS: dict[str, Callable[[Path, Options], pd.DataFrame]] = {
-    **dict.fromkeys((".xlsx", ".xlsm"), sheets.read_xlsx),
-    ".xls": sheets.read_xls,
-    **dict.fromkeys((".parquet", ".pq"), typed.read_parquet),
-    **dict.fromkeys(typed.READSTAT, typed.read_labelled),
-    **dict.fromkeys((".rds", ".rda", ".rdata"), typed.read_r),
+
+class _Format(NamedTuple):
+    name: str
+    read: Callable[[Path, Options], pd.DataFrame]
+    unused: tuple[str, ...]  # the options that it has no use for
+
+
+_OF_CELLS = ("header", "sep", "decimal", "dayfirst", "date_format")
+_TEXT = _Format("a text file", text.read_text, ("sheet", "catalog", "labels"))
+_FORMATS = {
+    ending: format
+    for endings, format in {
+        (".xlsx", ".xlsm"): _Format("a workbook", sheets.read_xlsx, ("catalog", "sep", "encoding", "labels")),
+        (".xls",): _Format("a workbook", sheets.read_xls, ("catalog", "sep", "labels")),
+        (".parquet", ".pq"): _Format(
+            "a Parquet file", typed.read_parquet, ("sheet", "catalog", *_OF_CELLS, "encoding", "labels")
+        ),
+        (".xpt", ".sas7bdat"): _Format("a SAS file", typed.read_labelled, ("sheet", *_OF_CELLS)),
+        (".sav", ".zsav"): _Format("an SPSS file", typed.read_labelled, ("sheet", "catalog", *_OF_CELLS)),
+        (".por",): _Format("a portable file", typed.read_labelled, ("sheet", "catalog", *_OF_CELLS, "encoding")),
+        (".dta",): _Format("a Stata file", typed.read_labelled, ("sheet", "catalog", *_OF_CELLS)),
+        (".rds", ".rda", ".rdata"): _Format("an R file", typed.read_r, ("catalog", *_OF_CELLS)),
+    }.items()
+    for ending in endings
 }
+TABLE_ENDINGS = {".csv", ".tsv", ".tab", ".sas7bcat", *_FORMATS}
 
 
 def read(
@@ -33,6 +52,7 @@ def read(
     dayfirst: bool | None = None,
     date_format: str | Mapping[str, str] | None = None,
     na: Sequence[Any] | Mapping[str, Sequence[Any]] = (),
+    not_na: Sequence[str] | Mapping[str, Sequence[str]] = (),
     text: Sequence[str] = (),
     fold_case: bool | None = None,
     labels: bool | Mapping[str, bool] = True,
@@ -51,7 +71,8 @@ def read(
         sep, encoding, decimal: A text file's separator and encoding, and its decimal mark, "." or ",".
         dayfirst: Whether 01/02/2024 is in February.
         date_format: A format such as "%d/%m/%y", for all dates or in a dict by column.
-        na: More values that mean missing, for all columns or in a dict by column.
+        na: More values that mean missing, for all columns or in a dict by column, where None stands for all.
+        not_na: Marks such as "NA" that are values, for all columns or in a dict by column.
         text: Columns to keep as text.
         fold_case: Whether labels that differ only in case are one. They take the commonest spelling.
         labels: Whether value labels become categories, for all columns or in a dict. If False, the codes are kept.
@@ -59,20 +80,21 @@ def read(
     """
     source = existing_file(path)
     options = Options(
-        sheet, header, rows, sep, encoding, decimal, dayfirst, date_format, na, text, fold_case, labels, catalog
+        sheet, header, rows, sep, encoding, decimal, dayfirst, date_format, na, text, fold_case, labels, catalog, not_na
     )
+    format = _FORMATS.get(source.suffix.lower(), _TEXT)
     try:
         require_size(size=source.stat().st_size)
-        return _reader(source)(source, options)
+        options.check_used(format.unused, format.name)
+        return format.read(source, options)
     except InputError as error:
         raise InputError(f"{source.name}: {error}") from None
-    except (ImportError, MemoryError, PermissionError):
+    except MemoryError:
+        raise InputError(f"{source.name} does not fit in memory, or is damaged. Export less of it.") from None
+    except (ImportError, PermissionError, Warning):
         raise
     except Exception as error:  # each library has its own errors for a broken file
         raise InputError(
-            f"{source.name} is damaged, or is not the kind of file that its ending says ({error}). Export it again."
+            f"{source.name} is cut off or damaged, or is not the kind of file that its ending says "
+            f"({' '.join(str(error).split())[:200]}). Export it again."
         ) from error
-
-
-def _reader(source: Path) -> Callable[[Path, Options], pd.DataFrame]:
-    return _READERS.get(source.suffix.lower(), text.read_text)

@@ -5,15 +5,21 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from ctimpute.errors import InputError
-from ctimpute.files.tables.cells import MISSING
+from ctimpute.files.tables.missing import MISSING
 from ctimpute.files.tables.numbers import is_number
 
 
 class Row(NamedTuple):
-    """A cell is text, or a spreadsheet's number."""
+    """A cell is text, or a spreadsheet's number.
+
+    In a sheet, `spans` are the columns of each cell that is merged across, and `continued` the columns whose cell is
+    merged with the one above.
+    """
 
     number: int
     cells: Sequence[Any]
+    spans: tuple[range, ...] = ()
+    continued: frozenset[int] = frozenset()
 
     @property
     def places(self) -> set[int]:

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.errors import InputError, counted, listing, warn
-from ctimpute.files.tables.cells import cleaned, typed_columns
+from ctimpute.files.tables.cells import AS_TEXT, Style, cleaned, typed_columns
 from ctimpute.files.tables.dates import date_parts
 from ctimpute.files.tables.header import Row, filled, has_row_names, header_position
+from ctimpute.files.tables.merged import filled_across, with_one_header
 from ctimpute.files.tables.numbers import is_number
 from ctimpute.files.tables.options import Options, require_size
 
@@ -21,16 +22,19 @@ _SUMMARY = re.compile(
 )
 
 
-def table_from(rows: Iterable[Row], options: Options, sep: str | None = None) -> pd.DataFrame:
-    """`sep` is a text file's separator. A sheet has none, and its short rows end in empty cells."""
+def table_from(rows: Iterable[Row], options: Options, style: Style) -> pd.DataFrame:
+    """A sheet's short rows end in empty cells, but a text file's are refused."""
+    sep = style.sep
     rows = (row for row in rows if any(map(filled, row.cells)) and row.number >= (options.header or 0))
     if not (sample := list(islice(rows, _SAMPLE))):
         raise InputError("It is empty." if not options.header else f"It has no row {options.header} for the header.")
     if options.header == 0:
+        _require_no_header(sample, options)
         first, names = 0, [f"V{j + 1}" for j in range(max(len(row.cells) for row in sample))]
     else:
+        sample = with_one_header(sample, given=bool(options.header))
         first = 1 + (0 if options.header else header_position(sample, sep))
-        names = [" ".join(cleaned(str(cell)).split()) for cell in sample[first - 1].cells]
+        names = [_name(cell, style) for cell in sample[first - 1].cells]
     if not (sample[first:] or (sample := [*sample, *islice(rows, 1)])[first:]):
         raise InputError("It has a header, and no rows of data.")
     if first and has_row_names(sample[first - 1], sample[first:], sep):
@@ -43,7 +47,9 @@ def table_from(rows: Iterable[Row], options: Options, sep: str | None = None) ->
     if repeated := pd.Index(labels)[pd.Index(labels).duplicated()].tolist():
         raise InputError(f"More than one column is named {listing(repeated)}. Rename them, or give the row as header=.")
     options.check_columns(labels)
-    frame = typed_columns({label: cells[:, j] for label, j in zip(labels, kept, strict=True)}, options, sep)
+    frame = typed_columns({label: cells[:, j] for label, j in zip(labels, kept, strict=True)}, options, style)
+    if isinstance(options.date_format, str) and not any(dtype.kind == "M" for dtype in frame.dtypes):
+        warn("date_format= changed nothing: no column looks like dates. Give it by column, as a dict.")
     if unnamed[:1] == kept[:1] and len(kept) > 1 and frame[labels[0]].is_unique:  # row names, from R or pandas
         frame, unnamed = frame.set_index(labels[0]).rename_axis(None), unnamed[1:]
     if unnamed:
@@ -51,22 +57,46 @@ def table_from(rows: Iterable[Row], options: Options, sep: str | None = None) ->
     return frame
 
 
+def _name(cell: Any, style: Style) -> str:
+    return " ".join(cleaned(str(cell).replace(AS_TEXT, ""), escaped=bool(style.sep)).split())
+
+
+def _require_no_header(sample: list[Row], options: Options) -> None:
+    """In pandas, header=0 means the first row."""
+    first, *below = sample
+    numeric = any(all(j in row.places and is_number(row.cells[j]) for row in below) for j in first.places)
+    if below and numeric and first.worded and not (options.na or options.text):
+        raise InputError(
+            f"header=0 says that there are no names, but row {first.number} looks like them. Rows count from 1: give "
+            f"header={first.number}. If that row is data, give na= or text= for its words."
+        )
+
+
 def _body(rows: Iterable[Row], names: list[str], padded: bool, to_the_end: bool) -> np.ndarray:
     named = [j for j, name in enumerate(names) if name]
     body: list[Sequence[Any]] = []
     note, previous, width = None, 0, len(names)
-    for number, cells in rows:
+    heading = None
+    for line in rows:
+        number, cells = line.number, line.cells
+        across = len(named) > 2 and any(named[0] in span and named[-1] in span for span in line.spans)
+        if heading and not across:
+            raise InputError(
+                f"Row {heading[0]} is one cell merged across the table, like a heading. Delete it, and put what it "
+                "says in a column." + (f" If the table ends there, give rows={heading[1]}." if heading[1] else "")
+            )
+        heading = heading or ((number, len(body)) if across else None)
         if not padded and (len(cells) <= named[-1] or any(map(filled, cells[len(names) :]))):
-            notes = f" If it starts the notes below the table, give rows={len(body)}." * bool(body)
+            notes = f" If it starts the notes below the table, give rows={len(body)}." if body else ""
             raise InputError(
                 f"Line {number} has {counted(len(cells), 'cell')}, and the header {named[-1] + 1}. Correct it, or "
                 f"check sep= and header=.{notes}"
             )
-        if not body or not _is_note(cells, named, apart=bool(note) or number > previous + 1):
+        if not body or not (across or _is_note(cells, named, apart=bool(note) or number > previous + 1)):
             note = None
         elif note is None:
             note = number, len(body)
-        body.append(cells)
+        body.append(filled_across(line, set(named)) if line.spans else cells)
         previous, width = number, max(width, len(cells)) if padded else width
         if len(body) % 1000 == 1:
             require_size(columns=width, cells=len(body) * width)

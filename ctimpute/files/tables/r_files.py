@@ -20,8 +20,8 @@ class Labelled(NamedTuple):
     labels: dict[Any, Any]
 
 
-def r_frames(path: Path) -> dict[str, Labelled]:
-    """Each data frame, by its name."""
+def r_frames(path: Path, encoding: str | None = None) -> dict[str, Labelled]:
+    """Each data frame, by its name. `encoding` is that of text for which R declared none."""
     import rdata
 
     classes = {
@@ -31,6 +31,7 @@ def r_frames(path: Path) -> dict[str, Labelled]:
         "ordered": lambda codes, attributes: _factor(codes, attributes, True),
         "haven_labelled": _labelled,
         "integer64": _integer64,
+        "hms": lambda seconds, _: pd.to_timedelta(_floats(seconds), unit="s").as_unit("us").array,
         "Date": lambda days, _: _times(_floats(days) * 86400, None),
         "POSIXct": lambda seconds, attributes: _times(_floats(seconds), str(attributes.get("tzone", [""])[0]) or "UTC"),
     }
@@ -38,7 +39,7 @@ def r_frames(path: Path) -> dict[str, Labelled]:
         # rdata remarks on text with no declared encoding, and on the tibble classes that it reads as frames.
         warnings.simplefilter("ignore", UserWarning)
         read = rdata.read_rds if path.suffix.lower() == ".rds" else rdata.read_rda
-        found = read(path, constructor_dict=classes)
+        found = read(path, constructor_dict=classes, default_encoding=encoding, force_default_encoding=bool(encoding))
     objects = (found if isinstance(found, Mapping) else {path.stem: found}).items()
     return {str(k): one for k, one in objects if isinstance(one, Labelled) and isinstance(one.values, pd.DataFrame)}
 
@@ -81,13 +82,20 @@ def _factor(codes: Any, attributes: Attributes, ordered: bool) -> Any:
 
 
 def _labelled(values: Any, attributes: Attributes) -> Labelled:
-    """The values that SPSS declared missing are missing."""
-    absent, codes = np.isin(values, attributes.get("na_values", [])), attributes.get("labels")
-    if "na_range" in attributes:
-        absent |= (attributes["na_range"][0] <= _floats(values)) & (_floats(values) <= attributes["na_range"][1])
+    """The values that SPSS declared missing are missing, and their labels are no levels."""
+
+    def declared(codes: Any) -> np.ndarray:
+        absent = np.isin(codes, attributes.get("na_values", []))
+        if "na_range" in attributes:
+            absent |= (attributes["na_range"][0] <= _floats(codes)) & (_floats(codes) <= attributes["na_range"][1])
+        return absent
+
+    absent, codes = declared(values), attributes.get("labels")
     values = np.where(absent, None, values) if values.dtype.kind in "OU" else np.ma.masked_where(absent, values)
-    names = [] if codes is None else codes[codes.dims[0]].values.tolist()
-    return Labelled(values, dict(zip(codes.values.tolist(), names, strict=True)) if names and codes is not None else {})
+    if codes is None or not hasattr(codes, "dims"):  # rdata drops the names of codes that are text
+        return Labelled(values, {})
+    codes = codes[~declared(codes.values)]
+    return Labelled(values, dict(zip(codes.values.tolist(), codes[codes.dims[0]].values.tolist(), strict=True)))
 
 
 def _integer64(values: Any, _: Attributes) -> Any:

@@ -1,6 +1,7 @@
 """Excel workbooks as rows of cells."""
 
 import datetime as dt
+import io
 import re
 import warnings
 import zipfile
@@ -12,11 +13,19 @@ from typing import Any
 import pandas as pd
 
 from ctimpute.errors import InputError, import_extra, listing, quoted, suggestion
+from ctimpute.files.tables.cells import AS_TEXT, Style
+from ctimpute.files.tables.codes import EXACT
 from ctimpute.files.tables.header import Row
 from ctimpute.files.tables.layout import table_from
+from ctimpute.files.tables.merged import Merge, filled_down
+from ctimpute.files.tables.missing import MISSING
 from ctimpute.files.tables.options import Options, require_size
+from ctimpute.files.tables.times import spelt_time
 
 _ZEROS = re.compile("00+")  # a format that shows 7 as 007
+_ELAPSED = re.compile(r"\[(?:h+|m+|s+)\]", re.IGNORECASE)  # a format of durations, such as [h]:mm
+_MERGE = re.compile(rb"<(?:\w+:)?mergeCell\s[^<>]*?ref=[\"']([A-Z]+[0-9]+:[A-Z]+[0-9]+)")
+_CHUNK = 1 << 20
 
 
 def read_xlsx(path: Path, options: Options) -> pd.DataFrame:
@@ -31,20 +40,20 @@ def read_xlsx(path: Path, options: Options) -> pd.DataFrame:
         warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions that hold no data
         filled = [one.title for one in book.worksheets if any(any(row) for row in one.iter_rows(values_only=True))]
         name = chosen(options.sheet, filled, "sheet")
-        return table_from(_xlsx_rows(book[name], formulas[name]), options)
+        rows = filled_down(_xlsx_rows(book[name], formulas[name]), _xlsx_merges(book[name]))
+        return table_from(rows, options, Style())
 
 
 def read_xls(path: Path, options: Options) -> pd.DataFrame:
     xlrd = import_extra("xlrd", "files")
-    with xlrd.open_workbook(path) as book:
-        sheet = book.sheet_by_name(chosen(options.sheet, [one.name for one in book.sheets() if one.nrows], "sheet"))
-        special = {
-            xlrd.XL_CELL_DATE: lambda value: xlrd.xldate_as_datetime(value, book.datemode),
-            xlrd.XL_CELL_BOOLEAN: bool,
-            xlrd.XL_CELL_ERROR: xlrd.error_text_from_code.get,
-        }
-        rows = [[special[one.ctype](one.value) if one.ctype in special else one.value for one in row] for row in sheet]
-    return table_from((Row(i + 1, list(map(_cell, row))) for i, row in enumerate(rows)), options)
+    # xlrd reads merged cells only with the formats, and would print its remarks.
+    with xlrd.open_workbook(path, io.StringIO(), formatting_info=True, encoding_override=options.encoding) as book:
+        sheet = book.sheet_by_name(
+            chosen(options.sheet, [one.name for one in book.sheets() if _has_data(one)], "sheet")
+        )
+        rows = [Row(i + 1, [_xls_cell(xlrd, book, cell) for cell in row]) for i, row in enumerate(sheet)]
+        merges = [Merge(range(top + 1, end + 1), range(left, right)) for top, end, left, right in sheet.merged_cells]
+    return table_from(filled_down(rows, merges), options, Style())
 
 
 def chosen(given: Any, names: Sequence[str], noun: str) -> str:
@@ -74,14 +83,54 @@ def _xlsx_rows(values: Any, formulas: Any) -> Iterator[Row]:
                 raise InputError(
                     f"Cell {source.coordinate} has a formula with no stored value. Open the file in Excel, and save it."
                 )
-        yield Row(number, [_cell(cell.value, cell.number_format if type(cell.value) is int else "") for cell in row])
+        yield Row(number, list(map(_xlsx_cell, row)))
+
+
+def _xlsx_cell(cell: Any) -> Any:
+    if isinstance(cell.value, str) and cell.value in MISSING and cell.style_array.quotePrefix:  # typed as 'NA
+        return AS_TEXT + cell.value if cell.value else ""
+    return _cell(cell.value, cell.number_format if type(cell.value) is int else "")
+
+
+def _xlsx_merges(sheet: Any) -> Iterator[Merge]:
+    """openpyxl gives them only when it holds the whole workbook in memory, so the sheet's XML is searched."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:
+        rest = b""
+        while chunk := source.read(_CHUNK):
+            tags, end, rest = (rest[-_CHUNK:] + chunk).rpartition(b">")
+            for cells in _MERGE.findall(tags + end):
+                left, top, right, bottom = range_boundaries(cells.decode())
+                yield Merge(range(top, bottom + 1), range(left - 1, right))
+
+
+def _has_data(sheet: Any) -> bool:
+    return any(cell.value != "" for row in sheet for cell in row)
+
+
+def _xls_cell(xlrd: Any, book: Any, cell: Any) -> Any:
+    if cell.ctype == xlrd.XL_CELL_BOOLEAN:
+        return _cell(bool(cell.value))
+    if cell.ctype == xlrd.XL_CELL_ERROR:
+        return _cell(xlrd.error_text_from_code.get(cell.value))
+    if cell.ctype not in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
+        return cell.value
+    format = getattr(book.format_map.get(book.xf_list[cell.xf_index].format_key), "format_str", None) or ""
+    if cell.ctype == xlrd.XL_CELL_NUMBER:
+        return _cell(cell.value, format)
+    if cell.value < 1 or _ELAPSED.search(format):
+        return _cell(dt.timedelta(milliseconds=round(cell.value * 86_400_000)))
+    return _cell(xlrd.xldate_as_datetime(cell.value, book.datemode))
 
 
 def _cell(value: Any, format: str = "") -> Any:
-    if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+    if isinstance(value, float) and value.is_integer() and abs(value) < EXACT:
         value = int(value)
-    if isinstance(value, dt.timedelta | dt.time | dt.date | bool):
+    if isinstance(value, dt.timedelta):
+        return spelt_time(value)
+    if isinstance(value, dt.time | dt.date | bool):
         return str(value)
-    if _ZEROS.fullmatch(format):
-        return str(value).zfill(len(format))
+    if isinstance(value, int) and (_ZEROS.fullmatch(format) or abs(value) >= EXACT):
+        return str(value).zfill(len(format) if _ZEROS.fullmatch(format) else 0)
     return "" if value is None else value

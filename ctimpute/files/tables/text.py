@@ -13,8 +13,10 @@ from pathlib import Path
 import pandas as pd
 
 from ctimpute.errors import InputError
+from ctimpute.files.tables.cells import AS_TEXT, Style
 from ctimpute.files.tables.header import Row
 from ctimpute.files.tables.layout import table_from
+from ctimpute.files.tables.missing import MISSING
 from ctimpute.files.tables.numbers import is_number
 from ctimpute.files.tables.options import Options, require_size
 
@@ -40,7 +42,19 @@ def read_text(path: Path, options: Options) -> pd.DataFrame:
     sep = sep or _separator(text[: 1 << 21])
     first = text[: 1 << 23].strip().splitlines()[:1]
     require_size(columns=len(re.findall(re.escape(sep) + "+", "".join(first))))
-    return table_from(_rows(text, sep, wary=not options.sep), options, sep)
+    style = Style(sep, quotes_text=text.lstrip().startswith('"'))
+    return table_from(_rows(_with_quoted_marks(text, sep), sep, wary=not options.sep), options, style)
+
+
+def _with_quoted_marks(text: str, sep: str) -> str:
+    """In a file that leaves some cells bare, "NA" in quotes is text. The CSV reader would not tell the two apart."""
+    if not (marks := [re.escape(mark) for mark in MISSING if mark and f'"{mark}"' in text]):
+        return text
+    cell = rf"[^{re.escape(sep)}\r\n]"
+    bare = re.sub(r'"[^"]*"', "", text[: 1 << 16]).partition('"')[0]
+    if not re.search(cell, bare.replace(" ", "")):
+        return text
+    return re.sub(rf'(?<!{cell})"({"|".join(marks)})"(?!{cell})', rf'"{AS_TEXT}\1"', text)
 
 
 def _decoded(raw: bytes, encoding: str | None) -> str:
@@ -104,7 +118,7 @@ def _separator(text: str) -> str:
 def _agreement(text: str, sep: str) -> float:
     rows: list[Sequence[str]] = []
     with suppress(InputError):  # the sample may end inside a quote
-        rows.extend(islice((cells for _, cells in _rows(text, sep) if "".join(cells).strip()), _SAMPLE))
+        rows.extend(islice((row.cells for row in _rows(text, sep) if "".join(row.cells).strip()), _SAMPLE))
     widths = Counter(len(cells) for cells in rows if len(cells) > 1)
     count = max(widths.values(), default=0)
     if sep != " ":

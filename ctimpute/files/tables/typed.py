@@ -6,44 +6,79 @@ from typing import Any
 
 import pandas as pd
 
-from ctimpute.checks import data_frame
-from ctimpute.errors import InputError, import_extra, listing, quoted
+from ctimpute.errors import InputError, import_extra, quoted
 from ctimpute.files.paths import existing_file
-from ctimpute.files.tables.cells import Distinct
+from ctimpute.files.tables.codes import EXACT
+from ctimpute.files.tables.cut_off import require_whole_stata, require_whole_transport
+from ctimpute.files.tables.declared import Declared, as_declared
 from ctimpute.files.tables.options import Options, require_size
 from ctimpute.files.tables.r_files import r_frames
 from ctimpute.files.tables.sheets import chosen
 
 READSTAT = {".xpt": "xport", ".sas7bdat": "sas7bdat", ".sav": "sav", ".zsav": "sav", ".por": "por", ".dta": "dta"}
+_PROGRAMS = {"xport": "SAS", "sas7bdat": "SAS", "sav": "SPSS", "por": "SPSS", "dta": "Stata"}
 
 
 def read_parquet(path: Path, options: Options) -> pd.DataFrame:
-    about = import_extra("pyarrow.parquet", "files").read_metadata(path)
+    parquet = import_extra("pyarrow.parquet", "files")
+    about = parquet.read_metadata(path)
     require_size(columns=about.num_columns, cells=about.num_columns * about.num_rows)
-    return _tidied(pd.read_parquet(path), options, {})
+    frame = pd.read_parquet(path)
+    # Whole numbers with holes come as floats, in which long ones run together.
+    whole = {field.name for field in parquet.read_schema(path) if str(field.type) in ("int64", "uint64")}
+    if long := [name for name, one in frame.select_dtypes(float).items() if name in whole and one.abs().max() >= EXACT]:
+        for name, exact in pd.read_parquet(path, columns=long, dtype_backend="numpy_nullable").items():
+            frame[name] = exact.array
+    return as_declared(frame, options, {})
 
 
 def read_labelled(path: Path, options: Options) -> pd.DataFrame:
-    """Values that the file declares missing are missing."""
-    read = getattr(import_extra("pyreadstat", "files"), f"read_{READSTAT[path.suffix.lower()]}")
-    given = {"encoding": options.encoding} if options.encoding else {}
-    about = read(str(path), metadataonly=True, **given)[1]
-    require_size(columns=about.number_columns, cells=about.number_columns * (about.number_rows or 0))
-    frame, about = read(str(path), dates_as_pandas_datetime=True, **given)
+    """SAS, SPSS or Stata. Values that the file declares missing are missing."""
+    kind = READSTAT[path.suffix.lower()]
+    read = getattr(import_extra("pyreadstat", "files"), f"read_{kind}")
+    given = {"encoding": options.encoding} if options.encoding and kind != "por" else {}
+    try:
+        head = read(str(path), metadataonly=True, **given, **({"user_missing": True} if kind == "sav" else {}))[1]
+        require_size(columns=head.number_columns, cells=head.number_columns * (head.number_rows or 0))
+        if kind == "xport":
+            require_whole_transport(path, sum(head.variable_storage_width.values()))
+        elif kind == "dta":
+            require_whole_stata(path)
+        frame, about = read(str(path), disable_datetime_conversion=True, **given)
+    except Exception as error:
+        if isinstance(error, UnicodeError) or "invalid byte sequence" in str(error):
+            raise InputError("Its text is in another encoding. Name that, such as encoding='cp1252'.") from None
+        raise
     labels = about.variable_value_labels
     if options.catalog is not None:
         labels = _catalog_labels(existing_file(options.catalog), about.variable_to_label)
-    ordered = {name for name, measure in (about.variable_measure or {}).items() if measure == "ordinal"}
-    for name in frame.columns[frame.dtypes == "object"]:  # Stata's whole numbers with holes
-        if pd.api.types.infer_dtype(frame[name]) in ("integer", "mixed-integer-float"):
-            frame[name] = frame[name].astype(float)
-    return with_integers(_tidied(frame, options, labels, ordered))
+    declared = {}
+    for name, values in frame.items():
+        if values.dtype == object and pd.api.types.infer_dtype(values) != "string":  # numbers with holes
+            frame[name] = values.astype(float)
+        absent = [(one["lo"], one["hi"]) for one in head.missing_ranges.get(name, ())]
+        own = {code: label for code, label in labels.get(name, {}).items() if not _within(code, absent)}
+        if kind == "por":  # its missing codes are not reported, so no level can be kept that does not occur
+            own = {code: label for code, label in own.items() if (values == code).any()}
+        ordered = (about.variable_measure or {}).get(name) == "ordinal"
+        declared[name] = Declared(own, ordered, about.original_variable_types.get(name), _PROGRAMS[kind])
+    return with_integers(as_declared(frame, options, declared))
 
 
 def read_r(path: Path, options: Options) -> pd.DataFrame:
-    frames = r_frames(path)
+    frames = r_frames(path, options.encoding)
     frame, labels = frames[chosen(options.sheet, list(frames), "data frame")]
-    return _tidied(frame, options, labels)
+    return as_declared(frame, options, {name: Declared(own) for name, own in labels.items()})
+
+
+def with_integers(frame: pd.DataFrame) -> pd.DataFrame:
+    """SAS and SPSS have no integers. A complete column of whole numbers becomes one, as it does from text."""
+    floats = frame.select_dtypes(float).items()
+    return frame.astype({name: "int64" for name, one in floats if ((one % 1 == 0) & (one.abs() < EXACT)).all()})
+
+
+def _within(code: Any, ranges: list[tuple[Any, Any]]) -> bool:
+    return any(isinstance(code, str) == isinstance(low, str) and low <= code <= high for low, high in ranges)
 
 
 def _catalog_labels(catalog: Path, formats: Mapping[str, str]) -> dict[str, Any]:
@@ -56,51 +91,3 @@ def _catalog_labels(catalog: Path, formats: Mapping[str, str]) -> dict[str, Any]
     if not found:
         raise InputError(f"No column has a format of the catalog {quoted(catalog.name)}. Leave out catalog=.")
     return found
-
-
-def _tidied(
-    frame: pd.DataFrame, options: Options, labels: Mapping[str, Any], ordered: frozenset[str] | set[str] = frozenset()
-) -> pd.DataFrame:
-    frame = data_frame(frame.iloc[: options.rows], "The table").copy()
-    require_size(columns=frame.shape[1], cells=frame.size)
-    options.check_columns(frame.columns)
-    for name, values in frame.items():
-        marks = options.missing(name)
-        if pd.api.types.infer_dtype(values) == "string":
-            values = Distinct(name, values.to_numpy(object, na_value=""), options).labels().set_axis(frame.index)
-        elif marks:
-            numbers = pd.to_numeric(pd.Series(marks), errors="coerce").dropna().tolist()
-            values = values.mask(values.isin([*marks, *numbers]))
-        if options.labelled(name) and name in labels:
-            values = _categories(values, labels[name], name in ordered)
-        if isinstance(values.dtype, pd.CategoricalDtype):
-            require_size(levels=len(values.cat.categories))
-        if name in options.text:
-            values = values.astype(object).map(lambda one: str(one).removesuffix(".0"), na_action="ignore")
-        frame[name] = values
-    return frame
-
-
-def _categories(values: pd.Series, labels: Mapping[Any, str], ordered: bool) -> pd.Series:
-    """The labels in the order of their codes. A column in which no value has one keeps its values."""
-    seen, name = set(values.dropna().unique().tolist()), quoted(values.name)
-    if not (used := sorted(seen & set(labels))):
-        return values
-    if len(used) < len(seen):
-        some = listing((f"{code} = {labels[code]}" for code in used), 3)
-        raise InputError(
-            f"Column {name} has labels for only some values: {some}. "
-            f"To keep its numbers, give labels={{{name}: False}}. If those are missing, na={{{name}: {used[:3]}}}."
-        )
-    if len({labels[code] for code in used}) < len(used):
-        raise InputError(f"Column {name} has one label for several values. Give labels={{{name}: False}}.")
-    levels = dict.fromkeys(
-        labels[code] for code in sorted(code for code in labels if isinstance(code, str) == isinstance(used[0], str))
-    )
-    return values.map(labels).astype(pd.CategoricalDtype(list(levels), ordered))
-
-
-def with_integers(frame: pd.DataFrame) -> pd.DataFrame:
-    """SAS and SPSS have no integers. A complete column of whole numbers becomes one, as it does from text."""
-    floats = frame.select_dtypes(float).items()
-    return frame.astype({name: "int64" for name, one in floats if ((one % 1 == 0) & (one.abs() < 2**53)).all()})
