@@ -1,10 +1,12 @@
 import sys
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 
 import ctimpute as ct
 from ctimpute import cli
+from ctimpute.files.tables.writing import write_table
 
 
 @pytest.fixture
@@ -105,6 +107,14 @@ def test_effects_gives_what_the_library_does(run, trial, tmp_path):
             "--levels",
         ),
         ("inpute", "inpute"),
+        ("impute trial.csv --out dates.csv", "no earlier output"),
+        ("impute trial.csv --report dates.csv", "ending is for data"),
+        ("impute trial.csv --save new.xlsx", "ending is for data"),
+        ("impute trial.csv --out a.csv --na yy=999", "'yy', which is not a column"),
+        ("impute trial.csv --out a.csv --na y=999,x=99", "--na takes"),
+        ("impute trial.csv --out a.csv --read na={y:999}", "names in quotes"),
+        ("impute trial.csv --out a.csv --read sep=, --read sep=;", "twice"),
+        (f"impute trial.csv --out {'a' * 300}.csv", "too long"),
     ],
 )
 def test_a_mistake_gives_one_line_and_writes_nothing(words, message, run, trial, tmp_path):
@@ -115,6 +125,54 @@ def test_a_mistake_gives_one_line_and_writes_nothing(words, message, run, trial,
     assert (code, len(err.splitlines())) == (2, 1)
     assert message in err
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize(
+    ("flags", "missing"),
+    [
+        ("--na 999", [1, 1, 0]),
+        ("--na sbp=999", [1, 0, 0]),
+        ("--na sbp=999,-9 --na <=5", [2, 0, 1]),
+        ("--na -9 --read na={'cd4':[999]}", [1, 1, 0]),
+        ("--read na=999,<=5", [1, 1, 1]),
+        ("--read na=[-9] --read na=999 --read text=note", [2, 1, 0]),
+    ],
+)
+def test_codes_for_missing(flags, missing, run, tmp_path):
+    rows = [
+        "sbp,cd4,note",
+        "999,300,a",
+        "-9,999,b",
+        "120,410,<=5",
+        *(f"{110 + i},{i * i},{'ab'[i % 2]}" for i in range(20)),
+    ]
+    (tmp_path / "codes.csv").write_text("\n".join(rows))
+    assert run(*f"impute codes.csv --m 2 --maxit 1 --seed 1 --include --out long.csv {flags}".split())[0] == 0
+    assert pd.read_csv(tmp_path / "long.csv").isna().sum().tolist() == [0, 0, *missing]
+
+
+@pytest.mark.parametrize("name", ["long.csv", "long.tsv", "long.xlsx", "long.parquet"])
+def test_an_earlier_output_is_replaced_but_no_other_table(name, run, trial, tmp_path, extra):
+    extra("openpyxl"), extra("pyarrow")
+    words = f"impute trial.csv --m 2 --maxit 1 --seed 1 --out {name}".split()
+    assert [run(*words)[0], run(*words)[0]] == [0, 0]
+    write_table(trial, tmp_path / name)
+    assert "no earlier output" in run(*words)[2]
+
+
+def test_an_output_that_fails_does_not_cost_the_others(run, trial, tmp_path, extra):
+    extra("openpyxl")
+    trial.assign(note="x" * 40_000).head(30).to_csv(tmp_path / "long.csv", index=False)
+    code, out, err = run(*"impute long.csv --m 2 --maxit 1 --seed 1 --out a.xlsx --save a.ct".split())
+    assert (code, out.splitlines()[-1]) == (2, "Wrote a.ct")
+    assert err.splitlines()[-1].startswith("Error: Could not write a.xlsx: A cell has text")
+
+
+@pytest.mark.parametrize(("fault", "code"), [(MemoryError(), 2), (KeyError("a\nb"), 1)])
+def test_any_failure_gives_one_line(fault, code, run, trial, monkeypatch):
+    monkeypatch.setattr("ctimpute.cli.commands.mice", Mock(side_effect=fault))
+    found, _, err = run("impute", "trial.csv", "--out", "a.csv")
+    assert (found, len(err.splitlines())) == (code, 1)
 
 
 @pytest.mark.parametrize("command", [[], ["impute"], ["effects"], ["demo"]])

@@ -1,5 +1,6 @@
 """The commands' options and help, and how a mistake is shown."""
 
+import os
 import sys
 import warnings
 from pathlib import Path
@@ -9,7 +10,8 @@ import typer
 
 from ctimpute import __version__
 from ctimpute.cli import commands
-from ctimpute.errors import ImputationWarning, InputError
+from ctimpute.cli.reading import read_table
+from ctimpute.errors import ImputationWarning, InputError, warn
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -21,6 +23,13 @@ Save = Annotated[Path | None, typer.Option(help="Keep the result here, for ct.lo
 Reading = Annotated[
     list[str] | None,
     typer.Option(metavar="OPTION=VALUE", help="An option of ct.read, such as dayfirst=True. It may be repeated."),
+]
+Missing = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="[COLUMN=]CODES",
+        help="Values that mean missing: 999,998 in every column, or sbp=999 in one. It may be repeated.",
+    ),
 ]
 
 
@@ -64,6 +73,7 @@ def impute(
     maxit: Annotated[int, typer.Option(min=1, help="The number of sweeps.")] = 5,
     seed: Seed = None,
     read: Reading = None,
+    na: Missing = None,
 ) -> None:
     """Impute a table's missing values by chained equations.
 
@@ -71,14 +81,17 @@ def impute(
     Examples:
       ctimpute impute trial.csv --m 20 --out long.csv --seed 1
       ctimpute impute trial.xlsx --carry id --analyse "chl ~ age + bmi" --report report.html
-      ctimpute impute trial.csv --read "decimal=," --read "na=[-99]" --out long.xlsx
+      ctimpute impute trial.csv --read "decimal=," --na sbp=999 --out long.xlsx
     """
     if not (out or analyse or report or save):
         raise InputError("Nothing would be kept. Give --out, --analyse, --report or --save.")
     if family and not analyse:
         raise InputError("--family is for an analysis. Give --analyse too.")
+    if include and not out:
+        warn("--include changed nothing: it is for --out.")
     files = commands.Files(file, out, report, save)
-    commands.impute(files, files.read(read), carry, analyse, family, include, m=m, maxit=maxit, seed=seed)
+    data = read_table(file, read or [], na or [])
+    commands.impute(files, data, carry, analyse, family, include, m=m, maxit=maxit, seed=seed)
 
 
 @app.command()
@@ -105,6 +118,7 @@ def effects(
     m: Imputations = 100,
     seed: Seed = None,
     read: Reading = None,
+    na: Missing = None,
 ) -> None:
     """Estimate the average treatment effect, and each patient's.
 
@@ -114,10 +128,12 @@ def effects(
       ctimpute effects trial.sav --outcome days --treatment arm --covariates age --rho 0.5 \\
           --family survival --event died --horizon 1000 --report report.html
     """
+    if carry and not out:
+        warn("--carry changed nothing: it is for --out.")
     files = commands.Files(file, out, report, save)
     options: dict[str, Any] = {"outcome": outcome, "treatment": treatment, "rho": rho, "family": family, "event": event}
     options |= {"horizon": horizon, "higher_is_better": not lower_is_better, "m": m, "seed": seed}
-    commands.effects(files, files.read(read), covariates, arms, levels, carry, options)
+    commands.effects(files, read_table(file, read or [], na or []), covariates, arms, levels, carry, options)
 
 
 @app.command()
@@ -138,7 +154,7 @@ def demo(
 
 
 def main() -> None:
-    """Run a command. A mistake gives one line and exit code 2."""
+    """Run a command. A mistake gives one line and exit code 2; a fault of ours one line and 1."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", ImputationWarning)
@@ -148,7 +164,14 @@ def main() -> None:
         sys.exit(130)
     except Exception as error:
         usage = getattr(error, "format_message", None)  # typer does not export the class of all its usage errors
-        if not usage and not isinstance(error, InputError | OSError | ImportError):
+        if usage or isinstance(error, InputError | OSError | ImportError):
+            message, code = usage() if usage else str(error), 2
+        elif isinstance(error, MemoryError):
+            message, code = "There is too little memory. Give a smaller --m, or fewer columns.", 2
+        elif os.environ.get("CTIMPUTE_DEBUG"):
             raise
-        typer.echo(f"Error: {' '.join((usage() if usage else str(error)).split())}", err=True)
-        sys.exit(2)
+        else:
+            message = f"ctimpute failed ({type(error).__name__}: {error}). Set CTIMPUTE_DEBUG=1 to see where."
+            code = 1
+        typer.echo(f"Error: {' '.join(message.split())}", err=True)
+        sys.exit(code)

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from ctimpute.checks import flag
-from ctimpute.files.paths import replacing, writable_file
+from ctimpute.files.outputs import report_file
+from ctimpute.files.paths import replacing
 from ctimpute.reporting.page import rendered
 from ctimpute.reporting.results import page_for
 
@@ -22,13 +23,13 @@ def report(
 
     Args:
         result: Imputations, potential outcomes, trajectories, pooled estimates, or the result of a diagnostic.
-        path: The file to write. An earlier one is replaced.
+        path: The file to write. An earlier report is replaced, but never data.
         analysis: What to show beside the result: a formula to fit to its imputations, the result of `with_` or `pool`,
             a tipping point or a diagnostic; or a list of these.
         title: The page's heading.
         patients: Whether to include rows and plots of single patients.
     """
-    target = writable_file(path)
+    target = report_file(path)
     analyses = [] if analysis is None else list(analysis) if isinstance(analysis, list) else [analysis]
     html = rendered(page_for(result, analyses, flag(patients, "patients")), title)
     with replacing(target) as file:

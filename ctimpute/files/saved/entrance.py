@@ -9,23 +9,25 @@ from typing import IO, Any
 
 from ctimpute.checks import mapping
 from ctimpute.errors import InputError, listing, quoted, warn
-from ctimpute.files.paths import existing_file, replacing, writable_file
+from ctimpute.files.outputs import result_file
+from ctimpute.files.paths import existing_file, replacing
 from ctimpute.files.saved.records import RESULTS, ResultReader, ResultWriter
 
 FORMAT = 1
-_MOST_INFLATION = 2000  # deflate cannot reach this
+_MOST_INFLATION = 250  # the quick compression that `save` uses cannot reach this
+_ALWAYS_UNPACKED = 1 << 24  # bytes that do no harm, however well someone packed them again
 
 
 def save(result: Any, path: str | os.PathLike[str]) -> None:
     """Keep a `Mids`, `PotentialOutcomes`, `ReferenceBased`, `Trajectories`, `Mira` or `Mipo` in one file.
 
     The file holds the patients' data, unless it is of a `Mipo`. An earlier file is replaced only once the new one
-    is whole. Your own functions cannot be stored: a warning says what that costs.
+    is whole, and a file of data never. Your own functions cannot be stored: a warning says what that costs.
     """
     if not isinstance(result, RESULTS):
         names = ", ".join(kind.__name__ for kind in RESULTS)
         raise InputError(f"save takes a result and then a path, but got a {type(result).__name__}. It keeps: {names}.")
-    with replacing(writable_file(path)) as file:
+    with replacing(result_file(path)) as file:
         lost = write_result(result, file)
     if lost:
         warn(" ".join(lost))
@@ -70,8 +72,11 @@ def read_result(file: IO[bytes], source: str, method: dict[Any, Any], post: dict
         result = ResultReader(arrays, method, post).decode(tree)
         if not isinstance(result, RESULTS):
             raise TypeError(type(result))
-    except (InputError, ImportError, MemoryError):
+        repr(result)  # which draws on most of its parts
+    except (InputError, ImportError):
         raise
+    except MemoryError:
+        raise InputError(f"{source} does not fit in memory, or is damaged.") from None
     except Exception as error:  # a damaged archive fails in many ways
         raise InputError(
             f"{source} is cut off or damaged, or is not a file from ct.save. Use another copy, or save it again."
@@ -89,9 +94,9 @@ def versions() -> dict[str, str]:
 def _members(file: IO[bytes], source: str) -> tuple[Any, bytes]:
     size = file.seek(0, os.SEEK_END)
     with zipfile.ZipFile(file) as archive:
-        if sum(member.file_size for member in archive.infolist()) > _MOST_INFLATION * size:
+        if sum(member.file_size for member in archive.infolist()) > max(_MOST_INFLATION * size, _ALWAYS_UNPACKED):
             raise ValueError("the sizes are wrong")
-        about = json.loads(archive.read("about.json"))
+        about = json.loads(_member(archive, "about.json"))
         if about["format"] != "ctimpute" or about["version"] < 1:
             raise ValueError(about["format"])
         if about["version"] > FORMAT:
@@ -99,4 +104,13 @@ def _members(file: IO[bytes], source: str) -> tuple[Any, bytes]:
                 f"{source} is in format {about['version']}, from a newer ctimpute; this one reads up to {FORMAT}. "
                 "Upgrade ctimpute to open it."
             )
-        return json.loads(archive.read("result.json")), archive.read("arrays.bin")
+        return json.loads(_member(archive, "result.json")), _member(archive, "arrays.bin")
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> bytes:
+    """No more is unpacked than the archive declares. Python holds to that only with these two kinds of packing."""
+    about = archive.getinfo(name)
+    if about.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"packed by method {about.compress_type}")
+    with archive.open(about) as member:
+        return member.read(about.file_size + 1)
