@@ -120,6 +120,8 @@ def known_columns(names: Any, columns: Iterable[Hashable], argument: str) -> lis
     """A list of distinct column names, from a list or from one name."""
     single = isinstance(names, str) or not isinstance(names, Iterable)
     found = [known_column(name, columns, argument) for name in ([names] if single else names)]
+    if isinstance(names, set | frozenset):  # whose order changes from run to run, and would change a seed's result
+        return [name for name in columns if name in names]
     if len(set(found)) < len(found):
         repeated = dict.fromkeys(name for name in found if found.count(name) > 1)
         raise InputError(f"{argument} lists {listing(repeated)} more than once. List each column once.")

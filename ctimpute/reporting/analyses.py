@@ -33,7 +33,7 @@ def section_for(result: Any) -> Section:
             return Section("Test", [Table(result.summary(), f"{result._title()}."), *map(Caution, result.notes)])
         case TippingPoint():
             title, _, notes = result._parts()
-            points = [Table(result.points, "Where the conclusion changes.")] * (not notes)
+            points = [Table(result.crossings, "Where the conclusion changes.")] * (not notes)
             picture = Picture(plot.tipping_point(result), f"{title}.")
             return Section(
                 "Tipping point", [picture, *notes, *points, Table(result.summary, "The effect at each delta.")]

@@ -86,3 +86,7 @@ def test_labelled_arguments_in_another_order():
     assert same(ct.mice(data, m=2, seed=1, post={"binary": lambda values: values.sort_values()}), imp)
     assert same(ct.mice(data, m=2, seed=1, default_method=pd.Series({"ordered": "polr", "numeric": "pmm"})), imp)
     assert ct.cbind(imp, data["complete"].sort_index().rename("again")).data.eval("again == complete").all()
+
+
+def test_a_set_of_columns_takes_the_datas_order():
+    assert ct.mice(numeric(names="fedcba"), blocks={"all": set("abcdef")}, maxit=0).blocks["all"] == [*"fedcba"]
