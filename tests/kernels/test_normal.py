@@ -45,6 +45,14 @@ def test_two_arms_give_equations_15_and_16(rho):
     )
 
 
+def test_each_chain_has_its_own_rho_also_where_one_is_zero():
+    margins, observed = [NormalMargin(np.zeros((2, 1)), np.ones((2, 1)))] * 2, np.array([[2.0, np.nan]])
+    scores = draw_scores(
+        margins, Evidence(observed, observed), exchangeable(np.array([0, 0.5]), 2), np.zeros((2, 2, 1))
+    )
+    np.testing.assert_allclose(scores[:, 1, 0], [0, 1], atol=1e-12)
+
+
 @given(st.integers(1, 30), st.floats(0.001, 0.999), st.sampled_from([1e-4, 0.1, 1, 50]), st.integers(0, 999))
 def test_a_mixtures_quantile_inverts_its_distribution(m, probability, width, seed):
     rng = np.random.default_rng(seed)

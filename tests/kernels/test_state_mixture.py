@@ -8,7 +8,7 @@ from scipy.linalg import block_diag, null_space
 from scipy.special import softmax
 from scipy.stats import multivariate_normal, norm
 
-from ctimpute.kernels.state_mixture.courses import Normals, courses, lognormal_differences, quantile
+from ctimpute.kernels.state_mixture.courses import Normals, courses, lognormal_differences, quantile, unchanged
 from ctimpute.kernels.state_mixture.exposure import Exposure, make_exposure, scaled
 from ctimpute.kernels.state_mixture.fitting import fit
 from ctimpute.kernels.state_mixture.model import ADDITIVE, Form, Parameters, make_sample, posterior
@@ -89,6 +89,23 @@ def test_without_noise_a_redrawn_course_is_eq_14_to_19(seed):
     np.testing.assert_allclose(normals.means[0, :3, 0], means, atol=1e-4)
     np.testing.assert_allclose(normals.covariances[0, 0, :3, 0], variances, atol=1e-4)
     np.testing.assert_allclose(ours.mean()[0, 0], np.average(means, axis=0, weights=shares), atol=1e-4)
+
+
+def test_a_schedule_that_returns_to_the_patients_own_has_still_departed():
+    given, asked = np.array([[[1.0], [1], [1]]]), np.array([[[1.0], [0], [1]]])
+    assert unchanged(given, asked).tolist() == [[True, False, False]]
+
+
+def test_a_seen_measurement_keeps_its_noise_and_an_unseen_one_gets_new_noise():
+    rng, n = np.random.default_rng(0), 8000
+    found = random_parameters(rng, 4.0, components=1)
+    values, doses = np.tile([0.5, -1, 2, 0, 1, np.nan], (n, 1)), np.zeros((n, 1, 1))
+    sample = make_sample(values, np.ones((n, 1)), doses, TIMES)
+    drawn = courses(found, Form(*limits(6), ONE_DOSE), sample, [doses], np.arange(6), redraw=False).draw(rng)[0]
+    np.testing.assert_allclose(drawn[:, :5], values[:, :5], atol=1e-9)
+    factor = found.base[:, 1:] @ found.roots[0]
+    precision = np.linalg.inv(factor @ factor.T + 4 * np.eye(6))
+    assert drawn[:, 5].var() == pytest.approx(1 / precision[5, 5], rel=0.05)
 
 
 def trial(rng, n=120, missing=0.2):
