@@ -26,7 +26,8 @@ def test_every_data_set_that_mice_ships_is_completed(r):
     for name, columns in shipped.items():
         data = pd.DataFrame({column: from_r(values) for column, values in columns.items()})
         done = quietly(ct.mice, data, m=2, maxit=2, seed=1).complete(2)
-        assert done.notna().all().equals(data.notna().any()), name
+        # A column that never varies says nothing of its holes, which stay.
+        assert done.notna().all().equals(data.notna().all() | (data.nunique() > 1)), name
         pd.testing.assert_frame_equal(done.mask(data.isna()), data, obj=name)
 
 
