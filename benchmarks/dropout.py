@@ -8,7 +8,7 @@ from scipy.special import expit
 
 import ctimpute as ct
 from benchmarks.tables import Rows, print_parts
-from ctimpute.kernels.repeated.strategies import STRATEGIES
+from ctimpute.kernels.mmrm.strategies import STRATEGIES
 
 ANTIDEPRESSANT: dict[str, Any] = {
     "id": "PATIENT",

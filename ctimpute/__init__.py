@@ -4,21 +4,22 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from ctimpute import methods
+from ctimpute.analysis.mira import Mira
 from ctimpute.errors import ImputationWarning, InputError
-from ctimpute.pooling import D1, D2, D3, Mipo, Mira, pool, pool_r_squared, pool_scalar
+from ctimpute.pooling import D1, D2, D3, Mipo, pool, pool_r_squared, pool_scalar
 from ctimpute.sampler import Mids, as_mids, cbind, ibind, mice, rbind
 
 if TYPE_CHECKING:
     from ctimpute import datasets, diagnostics, plot, simulate
-    from ctimpute.diagnostics.chains import convergence
-    from ctimpute.diagnostics.hazard import nelsonaalen
+    from ctimpute.diagnostics.convergence import convergence
     from ctimpute.diagnostics.mcar import mcar
+    from ctimpute.diagnostics.nelsonaalen import nelsonaalen
     from ctimpute.diagnostics.patterns import flux, md_pairs, md_pattern
-    from ctimpute.diagnostics.predictors import quickpred
+    from ctimpute.diagnostics.quickpred import quickpred
     from ctimpute.files import load, read, save
-    from ctimpute.reporting import report
+    from ctimpute.mice_imputer import MiceImputer
+    from ctimpute.reporting.report import report
     from ctimpute.simulate.amputation import ampute
-    from ctimpute.transformer import MiceImputer
     from ctimpute.trials import (
         PotentialOutcomes,
         ReferenceBased,
@@ -78,15 +79,15 @@ __all__ = [
 # All but imputing and pooling loads at its first use, which keeps `import ctimpute` quick.
 _SUBPACKAGES = ("datasets", "diagnostics", "plot", "simulate")
 _HOMES = {
-    "diagnostics.chains": ["convergence"],
-    "diagnostics.hazard": ["nelsonaalen"],
+    "diagnostics.convergence": ["convergence"],
+    "diagnostics.nelsonaalen": ["nelsonaalen"],
     "diagnostics.mcar": ["mcar"],
     "diagnostics.patterns": ["flux", "md_pairs", "md_pattern"],
-    "diagnostics.predictors": ["quickpred"],
+    "diagnostics.quickpred": ["quickpred"],
     "files": ["load", "read", "save"],
     "reporting": ["report"],
     "simulate.amputation": ["ampute"],
-    "transformer": ["MiceImputer"],
+    "mice_imputer": ["MiceImputer"],
     "trials": [
         "PotentialOutcomes",
         "ReferenceBased",

@@ -15,7 +15,7 @@ import pandas as pd
 
 import ctimpute as ct
 from ctimpute.errors import ImputationWarning, InputError, listing, suggestion
-from ctimpute.files.saved.entrance import read_result, write_result
+from ctimpute.files.saved.save import read_result, write_result
 from ctimpute.methods.registry import METHODS, resolve
 from ctimpute.trials.block import free_name
 from rbridge.columns import column_from_r, column_to_r

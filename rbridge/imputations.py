@@ -8,20 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.columns.coding import Categories, Column, Integers
-from ctimpute.columns.imputed import Imputed
 from ctimpute.columns.table import Table, code_table
 from ctimpute.errors import InputError
-from ctimpute.files.saved.absent import Absent, AbsentMethod, function_name
+from ctimpute.files.saved.own_functions import Absent, AbsentMethod, function_name
+from ctimpute.imputations.log import LogEntry
+from ctimpute.imputations.model import Model
+from ctimpute.imputations.record import Imputations
 from ctimpute.kernels.arrays import Floats
 from ctimpute.methods.contract import Method
 from ctimpute.methods.passive import Passive
 from ctimpute.methods.registry import METHODS, as_given, resolve
 from ctimpute.sampler.arguments import make_model
-from ctimpute.sampler.chain import new_chains
-from ctimpute.sampler.events import Event
 from ctimpute.sampler.mids import Mids
-from ctimpute.sampler.model import Model
-from ctimpute.sampler.run import Run
 from rbridge.columns import column_from_r, column_to_r
 from rbridge.frames import frame_from_r, frame_to_r
 from rbridge.plain import plain_from_r, plain_to_r
@@ -34,15 +32,15 @@ _WARNING_START = 'if (i == 1) warning("mice leaves out'
 
 def mids_to_r(imp: Mids) -> Vector:
     """The parts of a `mids`. R's end of the wire adds the formulas, the call and the date."""
-    run, imputed = imp._run, imp._imputed
-    model, names, data = run.model, list(imputed.columns), frame_to_r(imputed.data)
+    imputed = imp.record
+    model, names, data = imputed.model, list(imputed.columns), frame_to_r(imputed.data)
     if len(set(data.text("names"))) < len(names):
         raise InputError("Two columns have the same name as text, which R cannot tell apart. Rename one.")
     rows = data.attributes["row.names"]
     used = {
         block: next((model.methods[n] for n in own if n in imputed.rows), None) for block, own in model.blocks.items()
     }
-    events = imp.logged_events.astype({"column": str}).set_axis(_EVENT, axis=1)
+    log_entries = imp.logged_events.astype({"column": str}).set_axis(_EVENT, axis=1)
     labels = texts(rows.values).values
     parts = {
         "data": data,
@@ -58,7 +56,7 @@ def mids_to_r(imp: Mids) -> Vector:
         "nmis": integers(imp.nmis).having(names=texts(names)),
         "method": texts(map(_method_name, used.values())).having(names=texts(used)),
         "predictorMatrix": plain_to_r(model.predictors, matrix=True),
-        "visitSequence": texts(model.visits),
+        "visitSequence": texts(model.visit_sequence),
         "formulas": named({block: texts([formula]) for block, formula in model.formulas.items()}),
         "post": texts(_resume_warning(model, name) + _post_code(model.post.get(name)) for name in names).having(
             names=texts(names)
@@ -67,9 +65,9 @@ def mids_to_r(imp: Mids) -> Vector:
         "ignore": integers(imp.ignore, "logical"),
         "seed": doubles(np.nan if imp.seed is None else imp.seed),
         "iteration": doubles(imp.iteration),
-        "chainMean": _trace_to_r(run, 0),
-        "chainVar": _trace_to_r(run, 1),
-        "loggedEvents": frame_to_r(events, whole=False) if len(events) else NULL,
+        "chainMean": _trace_to_r(imputed, 0),
+        "chainVar": _trace_to_r(imputed, 1),
+        "loggedEvents": frame_to_r(log_entries, whole=False) if len(log_entries) else NULL,
     }
     return named(parts).having(class_=texts(["ct_mids_parts"]))
 
@@ -102,12 +100,14 @@ def mids_from_r(vector: Vector, original: pd.DataFrame | None = None) -> Mids:
     logged = (
         [] if parts["loggedEvents"].kind == "NULL" else frame_from_r(parts["loggedEvents"])[list(_EVENT)].to_numpy()
     )
-    events = [Event(int(it), int(im), names.get(dep, dep), method, out) for it, im, dep, method, out in logged]
-    imputed, model = Imputed(data, table.columns, rows, cells, m), _model_from_r(parts, table, names, rows)
-    return Mids(Run(imputed, model, training, new_chains(seed or 0, m), seed, iteration, trace, events))
+    log_entries = [
+        LogEntry(names.get(dep, dep), out, method, "model", int(it), int(im)) for it, im, dep, method, out in logged
+    ]
+    model = _model_from_r(parts, table, names, rows)
+    return Mids(Imputations(data, table.columns, rows, cells, m, ~training, model, log_entries, seed, iteration, trace))
 
 
-def _imputed_to_r(imputed: Imputed, name: Hashable, like: Vector, labels: list[str]) -> Vector:
+def _imputed_to_r(imputed: Imputations, name: Hashable, like: Vector, labels: list[str]) -> Vector:
     """The imputations are converted together with the observed values, so that all get one type."""
     rows, cells = imputed.rows.get(name, np.empty(0, dtype=np.intp)), imputed.cells.get(name, np.empty(0))
     observed = imputed.data[name]
@@ -136,10 +136,10 @@ def _first_code(column: Column) -> int:
     return int(isinstance(column, Categories) and column.levels.inferred_type != "boolean")
 
 
-def _trace_to_r(run: Run, statistic: int) -> Vector:
+def _trace_to_r(run: Imputations, statistic: int) -> Vector:
     if not run.iteration:
         return NULL
-    columns, m = run.imputed.columns, run.imputed.m
+    columns, m = run.columns, run.m
     values = np.full((len(columns), run.iteration, m), np.nan)
     for j, (name, column) in enumerate(columns.items()):
         if name in run.trace:
@@ -197,6 +197,7 @@ def _resume_warning(model: Model, name: Hashable) -> str:
     """A line for R's `post`, which is the only code of ours that runs when `mice.mids` goes on with another model."""
     grouped = any(groups and name in model.blocks[block] for block, groups in model.by.items())
     used = {"by": grouped, "bounds": name in model.bounds, "applies": name in model.applies}
+    used["splines"] = any(name in model.blocks[block] for block in model.splines)
     if not (lost := [argument for argument, present in used.items() if present]):
         return ""
     return (

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 import ctimpute as ct
+from ctimpute.trials.potential.averages import average_effects
 from rbridge.frames import frame_to_r
 from rbridge.imputations import mids_to_r
 from rbridge.plain import plain_to_r
@@ -26,7 +27,7 @@ def result_to_r(result: Any) -> Vector:
         case pd.Series():
             return plain_to_r(result).having(names=texts(result.index))
         case ct.PotentialOutcomes():
-            parts = {"ate": result._average_effects(), "ite": result.ite(), "imputations": result.imputations}
+            parts = {"ate": average_effects(result.record), "ite": result.ite(), "imputations": result.imputations}
             return _listed(result, parts | {"arms": result.arms}, "ct_potential")
         case ct.ReferenceBased():
             parts = {"effect": result.effect(), "events": result.events, "imputations": result.imputations}

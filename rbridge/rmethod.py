@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ctimpute.columns.coding import Categories, Kind
+from ctimpute.imputations.model import CLUSTER
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.regression import screen
 from ctimpute.methods.contract import ChainMethod
 from ctimpute.methods.linear import log_screening
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Task
-from ctimpute.sampler.model import CLUSTER
+from ctimpute.methods.update import Task
 from rbridge.plain import plain_to_r
 from rbridge.wire import Vector, doubles, integers, shaped, texts
 

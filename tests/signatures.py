@@ -14,6 +14,7 @@ from ctimpute.trials import Sensitivity, TippingPoint
 
 MODULES = (ct, ct.methods, ct.diagnostics, ct.plot, ct.simulate, ct.datasets, rbridge)
 RETURNED = (Comparison, Mads, McarTest, Pairs, Sensitivity, TippingPoint)
+INTERNAL = ("record", "headline")  # how reports, plots, files and R read a result; no promise covers them
 
 
 def signature(function):
@@ -29,8 +30,10 @@ def members(label, kind):
     fields = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     for name in sorted({*fields, *vars(kind)}):
         member = vars(kind).get(name)
-        if not name.startswith("_") and (
-            name in fields or isinstance(member, property | cached_property) or callable(member)
+        if (
+            name not in INTERNAL
+            and not name.startswith("_")
+            and (name in fields or isinstance(member, property | cached_property) or callable(member))
         ):
             yield f"{label}.{name}" + (signature(member) if inspect.isfunction(member) else "")
 

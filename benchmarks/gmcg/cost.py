@@ -8,9 +8,9 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import best_time
 from benchmarks.tables import Row, Rows
-from ctimpute.kernels.state_mixture.model import Form, make_sample, posterior
-from ctimpute.kernels.state_mixture.search import Wishes, choose
-from ctimpute.kernels.state_mixture.steps import maximise
+from ctimpute.kernels.gmcg.model import Form, make_sample, posterior
+from ctimpute.kernels.gmcg.search import Wishes, choose
+from ctimpute.kernels.gmcg.steps import maximise
 
 VALUES, STATES, COMPONENTS, ITERATIONS = 90, 5, 4, 5
 

@@ -20,7 +20,9 @@ from ctimpute.pooling import pool
 from ctimpute.sampler import mice
 from ctimpute.trials import spc
 from ctimpute.trials.block import free_name
-from ctimpute.trials.trial import check_arms
+from ctimpute.trials.potential.averages import average_effects
+from ctimpute.trials.potential.individual_effects import every_effect
+from ctimpute.trials.potential.trial import check_arms
 
 _FIRST_COLUMNS = (".imp", "row")  # of the tables that --out gets, by which an earlier one is known
 
@@ -86,7 +88,7 @@ def impute(
     predictors[carried] = 0
     imp = mice(data, method=dict.fromkeys(carried, ""), predictor_matrix=predictors if carried else None, **options)
     fits = imp.with_(formula, family=family) if formula else None
-    typer.echo(f"{imp._headline()}, seed {imp.seed}")
+    typer.echo(f"{imp.headline()}, seed {imp.seed}")
     if fits:
         typer.echo(repr(pool(fits)))
     files.write(imp, lambda: imp.complete("long", include=include), fits)
@@ -102,10 +104,10 @@ def effects(
     )
     spelt = {str(level): level for level in check_arms(data[treatment], None)}
     po = spc(data, covariates=items(covariates), arms=[spelt.get(arm, arm) for arm in items(arms)] or None, **options)
-    typer.echo(f"Potential outcomes {po._headline()}, seed {po.imputations.seed}\n{po._average_effects()!r}")
+    typer.echo(f"Potential outcomes {po.headline()}, seed {po.imputations.seed}\n{average_effects(po.record)!r}")
 
     def table() -> pd.DataFrame:
-        found = po._patients_effects().reset_index(drop=True)
+        found = every_effect(po.record).reset_index(drop=True)
         rows = np.tile(np.arange(len(data)), len(po.arms) - 1)
         given = data[carried].iloc[rows].rename(columns=lambda name: free_name(name, ["row", *found]))
         return pd.concat([pd.Series(rows + 1, name="row"), given.reset_index(drop=True), found], axis=1)

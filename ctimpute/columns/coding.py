@@ -188,6 +188,11 @@ class Categories(Column):
         return self._labels.astype(float) if numbers else self._labels
 
 
+def distinct(codes: Floats) -> Floats:
+    """The codes that occur, ascending."""
+    return np.unique(codes[~np.isnan(codes)])
+
+
 def confusable(integers: Collection[int]) -> bool:
     return len(set(map(float, integers))) < len(integers)
 

@@ -7,9 +7,8 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ctimpute.columns.coding import Categories, Column, Times, require_finite
+from ctimpute.columns.coding import Categories, Column, Times, distinct, require_finite
 from ctimpute.columns.kinds import describe
-from ctimpute.columns.terms import distinct
 from ctimpute.kernels.arrays import Bools, Floats
 
 MOST_LEVELS = 200

@@ -1,14 +1,14 @@
 """Checks before and after imputation, and of how a trial assigned its patients."""
 
-from ctimpute.diagnostics.assignment.arrival import Arrival
-from ctimpute.diagnostics.assignment.audit import adversarial_balance
-from ctimpute.diagnostics.assignment.designs import CompleteRandomisation, Minimisation, Rerandomisation
-from ctimpute.diagnostics.assignment.result import AdversarialBalance
-from ctimpute.diagnostics.assignment.table import Balance, balance
-from ctimpute.diagnostics.generated.checks import augmentation
-from ctimpute.diagnostics.generated.estimator import augmented_ate
-from ctimpute.diagnostics.generated.result import Augmentation
-from ctimpute.diagnostics.overimputation import Overimputation, overimpute
+from ctimpute.diagnostics.augmentation.augmentation import augmentation
+from ctimpute.diagnostics.augmentation.augmented_ate import augmented_ate
+from ctimpute.diagnostics.augmentation.result import Augmentation
+from ctimpute.diagnostics.balance.adversarial_balance import adversarial_balance
+from ctimpute.diagnostics.balance.arrival import Arrival
+from ctimpute.diagnostics.balance.balance import Balance, balance
+from ctimpute.diagnostics.balance.designs import CompleteRandomisation, Minimisation, Rerandomisation
+from ctimpute.diagnostics.balance.result import AdversarialBalance
+from ctimpute.diagnostics.overimpute import Overimputation, overimpute
 
 __all__ = [
     "AdversarialBalance",

@@ -10,23 +10,23 @@ from ctimpute import checks
 from ctimpute.columns.coding import require_finite
 from ctimpute.columns.kinds import describe
 from ctimpute.errors import InputError, listing, quoted, warn
+from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Floats
 from ctimpute.sampler import Mids
 from ctimpute.sampler.arguments import checked_frame
-from ctimpute.sampler.events import Event
 
 
 def user_frame(data: Any, argument: str = "data") -> pd.DataFrame:
     """The user's frame, with the same cells missing as the sampler would find."""
-    frame, events = checked_frame(data, argument)
-    warn_of(events)
+    frame, log_entries = checked_frame(data, argument)
+    warn_of(log_entries)
     return frame
 
 
-def warn_of(events: Sequence[Event]) -> None:
+def warn_of(log_entries: Sequence[LogEntry]) -> None:
     """One warning, where there is no result to log to."""
-    if events:
-        warn(" ".join(f"{quoted(event.column)}: {event.message}." for event in events))
+    if log_entries:
+        warn(" ".join(f"{quoted(entry.column)}: {entry.message}." for entry in log_entries))
 
 
 def coded(data: pd.DataFrame) -> Floats:
@@ -50,7 +50,7 @@ def mids(imp: Any, argument: str = "imp") -> Mids:
 
 def imputed_columns(imp: Mids, columns: Any, argument: str = "columns") -> list[Hashable]:
     """The columns named, which must have imputed values, or by default all that have."""
-    imputed = imp._imputed
+    imputed = imp.record
     names = imputed.data.columns
     filled = [name for name in names if name in imputed.cells and not np.isnan(imputed.cells[name]).all()]
     if not filled:

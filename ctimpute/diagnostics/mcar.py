@@ -20,7 +20,7 @@ from ctimpute.errors import InputError, counted, listing, quoted, warn
 from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.sampler import Mids
-from ctimpute.sampler.entrance import impute
+from ctimpute.sampler.mice import impute
 
 _MOST_REPLICATIONS = 1_000_000  # a p-value's error is then under 0.0005
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from ctimpute.errors import InputError
 from ctimpute.files.paths import writable_file
-from ctimpute.files.tables.entrance import TABLE_ENDINGS
+from ctimpute.files.tables.read import TABLE_ENDINGS
 
 _START = 1000  # bytes that show what a file is
 

@@ -52,6 +52,12 @@ def draw_scores(margins: Sequence[Margin], evidence: Evidence, correlation: Floa
     return scores
 
 
+def draw_outcomes(margins: Sequence[Margin], evidence: Evidence, correlation: Floats, noise: Floats) -> Floats:
+    """Every potential outcome: chains by rows by arms."""
+    scores = draw_scores(margins, evidence, correlation, noise)
+    return np.stack([arm_outcomes(margins, evidence, scores, k) for k in range(len(margins))], axis=2)
+
+
 def arm_outcomes(margins: Sequence[Margin], evidence: Evidence, scores: Floats, arm: int) -> Floats:
     """One arm's outcomes at these scores: the observed one where there is one, and never before its censoring."""
     drawn = np.fmax(margins[arm].outcome(scores[..., arm, :]), evidence.known[:, arm])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ctimpute.kernels.arrays import Bools, Floats, Ints
-from ctimpute.kernels.prognosis import bases
+from ctimpute.kernels.balance.prognosis import bases
 
 _SWAPS = 1999
 _SHUFFLES = 999

@@ -64,11 +64,16 @@ class Regression:
 
     def whiten(self, x: Floats) -> Floats:
         """W such that W W' is the covariance, over sigma^2, of the regression line at the rows of x."""
-        result = np.empty((*x.shape[:2], 1 + x.shape[2]))
-        result[:, :, 0] = 1 / np.sqrt(self.n)
-        if x.shape[2]:
-            inverses = np.array([dtrtri(root.T)[0] for root in self.root]) * self.kept[:, None, :]
-            result[:, :, 1:] = (x - self.means[:, None, :-1]) @ inverses
+        root = self.covariance_root()
+        return root[:, :1] + x @ root[:, 1:]
+
+    def covariance_root(self) -> Floats:
+        """R such that R R' is the covariance, over sigma^2, of the intercept and slopes."""
+        result = np.zeros((*self.means.shape, self.means.shape[1]))
+        result[:, 0, 0] = 1 / np.sqrt(self.n)
+        if self.kept.shape[1]:
+            result[:, 1:, 1:] = np.array([dtrtri(root.T)[0] for root in self.root]) * self.kept[:, None, :]
+            result[:, :1, 1:] = -self.means[:, None, :-1] @ result[:, 1:, 1:]
         return result
 
 

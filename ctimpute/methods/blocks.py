@@ -9,7 +9,7 @@ from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.methods.contract import Method
 from ctimpute.methods.donors import within_bounds
 from ctimpute.methods.step import Step, Target
-from ctimpute.methods.visit import Task
+from ctimpute.methods.update import Task
 
 MOST_REDRAWS = 100  # of a row that breaks a bound
 

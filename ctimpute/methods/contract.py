@@ -15,7 +15,7 @@ from ctimpute.columns.coding import Column, Kind
 from ctimpute.errors import InputError, quoted, suggestion
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Task, Visit
+from ctimpute.methods.update import Task, Update
 
 NUMBERS = frozenset({Kind.NUMERIC})
 ANY_KIND = frozenset(Kind)
@@ -63,8 +63,8 @@ class Method(ABC):
         return InputError(f"The method {self.name!r} cannot impute {names}: {cause}")
 
     @abstractmethod
-    def impute(self, visit: Visit) -> Floats:
-        """Codes for `visit.step.rows`: chains by rows, and by targets too if the method is joint.
+    def impute(self, update: Update) -> Floats:
+        """Codes for `update.step.rows`: chains by rows, and by targets too if the method is joint.
 
         A chain's result may depend only on its own generator, memory and design.
         """
@@ -74,8 +74,8 @@ class Method(ABC):
 class ChainMethod(Method):
     """A method that imputes one chain at a time."""
 
-    def impute(self, visit: Visit) -> Floats:
-        return np.array([self.draw(task) for task in visit.tasks()], dtype=float)
+    def impute(self, update: Update) -> Floats:
+        return np.array([self.draw(task) for task in update.tasks()], dtype=float)
 
     @abstractmethod
     def draw(self, task: Task) -> Floats:

@@ -2,23 +2,24 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.copula import Evidence, arm_outcomes, draw_scores
-from ctimpute.kernels.margins import Margin
+from ctimpute.formula.terms import Term
+from ctimpute.kernels.arrays import Bools, Floats, Ints
+from ctimpute.kernels.copula import Evidence, draw_outcomes
+from ctimpute.kernels.outcome_models import OutcomeModel, Rows
 from ctimpute.methods.contract import NUMBERS, Method
 from ctimpute.methods.rho import checked_rho, correlations, rho_for
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Visit
+from ctimpute.methods.update import Update
 
 
 @dataclass(frozen=True)
 class CopulaBlock(Method):
-    """A subclass draws the margins. The joint draw, and all of `PotentialOutcomes`, follow from them."""
+    """A subclass draws each arm's model. The joint draw, and all of `PotentialOutcomes`, follow from them."""
 
     kinds = NUMBERS
     joint = True
@@ -30,11 +31,8 @@ class CopulaBlock(Method):
         object.__setattr__(self, "rho", checked_rho(self.rho))
 
     @abstractmethod
-    def margins(self, visit: Visit) -> Sequence[Margin]:
-        """Each target's distribution in the step's rows, under parameters drawn from the visit's generators.
-
-        The closing visit is repeated whenever patients' distributions are asked for, and must give the same.
-        """
+    def models(self, update: Update) -> Sequence[OutcomeModel]:
+        """Each target's regression on the step's predictors, with parameters drawn from the update's generators."""
 
     def censoring(self, step: Step) -> Floats:
         """The values that unobserved outcomes are known to exceed, or NaN: every row of the data by targets."""
@@ -51,24 +49,47 @@ class CopulaBlock(Method):
             evidence=Evidence(observed, np.where(np.isnan(observed), self.censoring(step)[step.rows], observed)),
         )
 
-    def impute(self, visit: Visit) -> Floats:
+    def impute(self, update: Update) -> Floats:
+        step, models = update.step, tuple(self.models(update))
+        evidence, in_trial = step.prepared["evidence"], step.layout.training[step.rows]
+        x = update.recipients.take(np.append(0, step.predictors), axis=2)
+        margins = [model.margin(arm_rows(x, in_trial, evidence, k)) for k, model in enumerate(models)]
         # The observed data say nothing about rho, so the parameters and the imputed covariates do not depend on
-        # it. Sweeping at 0 and applying it in the closing visit is exact, and mixes well even at rho = 1.
-        return ArmDraws(self, visit).outcomes(visit.step.prepared["rho"] if visit.closing else 0.0)
+        # it. Sweeping at 0 and applying it in the closing update is exact, and mixes well even at rho = 1.
+        rho = step.prepared["rho"] if update.closing else 0.0
+        correlation, noise = (
+            correlations(rho, len(models), update.fixed_uniforms),
+            update.normals(len(models), len(x[0])),
+        )
+        if update.closing:
+            update.parameters = Draws(step.rows, step.terms, models, correlation, noise)
+        return draw_outcomes(margins, evidence, correlation, noise)
 
 
-class ArmDraws:
-    """Each arm's drawn margin, and the normal draws: all of a visit that does not depend on rho."""
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """All that some imputations drew for the potential outcomes of some rows."""
 
-    def __init__(self, method: CopulaBlock, visit: Visit) -> None:
-        self.margins, self.lots = method.margins(visit), visit.lots
-        self.evidence: Evidence = visit.step.prepared["evidence"]
-        self.noise = visit.normals(len(self.margins), len(visit.step.rows))
+    rows: Ints
+    terms: tuple[Term, ...]  # the predictors
+    models: tuple[OutcomeModel, ...]  # by arm
+    correlation: Floats  # imputations by arms by arms
+    noise: Floats  # standard normals, imputations by arms by rows
 
-    def correlations(self, rho: Any) -> Floats:
-        return correlations(rho, len(self.margins), self.lots)
+    def take(self, imputations: slice) -> "Draws":
+        models = tuple(model.take(imputations) for model in self.models)
+        return Draws(self.rows, self.terms, models, self.correlation[imputations], self.noise[imputations])
 
-    def outcomes(self, rho: Any) -> Floats:
-        """Every potential outcome: chains by rows by arms."""
-        scores = draw_scores(self.margins, self.evidence, self.correlations(rho), self.noise)
-        return np.stack([arm_outcomes(self.margins, self.evidence, scores, k) for k in range(len(self.margins))], 2)
+    def followed_by(self, others: Sequence["Draws"]) -> "Draws":
+        """These imputations, and then the others."""
+        return replace(
+            self,
+            models=tuple(model.followed_by([one.models[k] for one in others]) for k, model in enumerate(self.models)),
+            correlation=np.concatenate([one.correlation for one in (self, *others)]),
+            noise=np.concatenate([one.noise for one in (self, *others)]),
+        )
+
+
+def arm_rows(x: Floats, in_trial: Bools, evidence: Evidence, arm: int) -> Rows:
+    observed = ~np.isnan(evidence.observed[:, arm])
+    return Rows(x, in_trial, observed, ~observed & ~np.isnan(evidence.known[:, arm]))

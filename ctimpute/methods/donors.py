@@ -11,7 +11,7 @@ from ctimpute.kernels.regression import Regression
 from ctimpute.methods.contract import Method
 from ctimpute.methods.linear import fit_arrays, log_screening
 from ctimpute.methods.step import Step, Target
-from ctimpute.methods.visit import Task
+from ctimpute.methods.update import Task
 
 
 def within_bounds(target: Target, values: Floats) -> Bools:

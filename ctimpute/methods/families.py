@@ -1,4 +1,4 @@
-"""The outcome's families for SPC. Each fits one arm's regression, and draws its margin.
+"""The outcome's families for SPC. Each fits one arm's regression, and draws its parameters.
 
 Those that are not normal draw their parameters by the weighted-likelihood bootstrap (Newton and Raftery 1994).
 Unlike a normal approximation, it keeps the arm's fitted mean at its observed one when events are few.
@@ -13,23 +13,16 @@ import numpy as np
 
 from ctimpute.kernels import shrinkage
 from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.counts import LARGEST_LOG, NegativeBinomial
+from ctimpute.kernels.counts import NegativeBinomial
 from ctimpute.kernels.cox import Cox
 from ctimpute.kernels.likelihoods import Objective, ProportionalOdds
 from ctimpute.kernels.logistic import WEAK_PRIOR, find_mode
-from ctimpute.kernels.margins import (
-    CountMargin,
-    Line,
-    Margin,
-    NormalMargin,
-    SurvivalMargin,
-    ThresholdMargin,
-    matching_cuts,
-)
+from ctimpute.kernels.margins import matching_cuts
+from ctimpute.kernels.outcome_models import CountModel, CoxModel, LinearModel, OrdinalModel, OutcomeModel
 from ctimpute.kernels.regression import Regression, regress_with_ridge, screen
-from ctimpute.methods.linear import fit_linear, log_screening, on_design, predict, standardiser, units
+from ctimpute.methods.linear import fit_linear, log_screening, standardiser, units
 from ctimpute.methods.step import Target
-from ctimpute.methods.visit import Task, Visit
+from ctimpute.methods.update import Task, Update
 
 MOST_LEVELS = 50
 _LOGISTIC_VARIANCE = np.pi**2 / 3
@@ -38,25 +31,26 @@ _BINS = 20  # the ranks from which an empirical margin learns its slopes
 
 @dataclass(frozen=True)
 class Arm:
-    """One arm of a visit. `censored` has, for every row of the data, the time that its outcome exceeds, or NaN."""
+    """One arm of an update. `censored` has, for every row of the data, the time that its outcome exceeds, or NaN."""
 
-    visit: Visit
+    update: Update
     target: Target
     censored: Floats
     shrink: bool
 
     def cases(self, target: Target | None = None) -> Iterator["Cases"]:
         """Each chain's regression problem."""
-        visit, target = self.visit, target or self.target
-        means, cross = visit.moments(target, visit.step.predictors)
-        for task in visit.tasks():
+        update, target = self.update, target or self.target
+        means, cross = update.moments(target, update.step.predictors)
+        for task in update.tasks():
             variances = cross[task.chain].diagonal() / target.n_fit
             kept, crowded = (variances > 0, False) if self.shrink else screen(cross[task.chain], target.n_fit)
             log_screening(task, kept, crowded, target=target)
-            standardise = standardiser(visit.step, means[task.chain], variances, kept)
-            x = standardise @ visit.design.matrix[task.chain].compress(target.fit, axis=0).T
+            standardise = standardiser(update.step, means[task.chain], variances, kept)
+            x = standardise @ update.design.matrix[task.chain].compress(target.fit, axis=0).T
             weights = task.rng.standard_exponential(target.n_fit)
-            yield Cases(task, target, x, standardise @ visit.recipients[task.chain].T, weights, self.shrink or crowded)
+            to_terms = standardise.take(np.append(0, update.step.predictors), axis=1)
+            yield Cases(task, target, x, to_terms, weights, self.shrink or crowded)
 
 
 @dataclass(frozen=True)
@@ -66,7 +60,7 @@ class Cases:
     task: Task
     target: Target
     x: Floats
-    x_fill: Floats
+    to_terms: Floats  # takes coefficients of `x` to those of an intercept and the step's terms
     weights: Floats
     shrink: bool
 
@@ -96,37 +90,28 @@ class Family(ABC):
         return None
 
     @abstractmethod
-    def margin(self, arm: Arm) -> Margin: ...
+    def model(self, arm: Arm) -> OutcomeModel: ...
 
 
 class Gaussian(Family):
     """Linear regression; Cai et al., eq. 10-13."""
 
-    def margin(self, arm: Arm) -> Margin:
-        visit = arm.visit
-        fit = self._ridge_fit(arm) if arm.shrink else fit_linear(visit, arm.target)
-        sigma, coefficients = fit.draw(visit.rngs)
-        centre, scale = units(visit, arm.target)
-        coefficients = scale * on_design(visit, coefficients)
+    def model(self, arm: Arm) -> OutcomeModel:
+        update = arm.update
+        fit = self._ridge_fit(arm) if arm.shrink else fit_linear(update, arm.target)
+        sigma, coefficients = fit.draw(update.rngs)
+        centre, scale = units(update, arm.target)
+        coefficients *= scale
         coefficients[:, :, 0] += centre
-
-        def line() -> Line:
-            whitened = fit.whiten(visit.recipients.take(visit.step.predictors, axis=2))
-            inside = whitened[:, visit.step.layout.training[visit.step.rows]]
-            wobble = inside.var(axis=1).sum(axis=1) if inside.size else np.zeros(len(inside))
-            # Least squares spreads the line by its error, and shrinkage narrows it by as much.
-            leverage = np.einsum("crp,crp->cr", whitened, whitened)
-            return Line(predict(visit.recipients, coefficients[:, 0]), leverage, np.where(fit.shrunk, -wobble, wobble))
-
-        spread = scale * np.maximum(sigma[:, None], 1e-12)
-        return NormalMargin(predict(visit.recipients, coefficients[:, 1]), spread, line)
+        estimate, drawn = coefficients.transpose(1, 0, 2)
+        return LinearModel(drawn, scale * np.maximum(sigma, 1e-12), estimate, fit.covariance_root(), fit.shrunk)
 
     def _ridge_fit(self, arm: Arm) -> Regression:
-        visit, n = arm.visit, arm.target.n_fit
-        means, cross = visit.moments(arm.target, np.concatenate([visit.step.predictors, arm.target.own]))
-        ridges = [shrinkage.linear_ridge(matrix, n, rng) for matrix, rng in zip(cross, visit.rngs, strict=True)]
+        update, n = arm.update, arm.target.n_fit
+        means, cross = update.moments(arm.target, np.concatenate([update.step.predictors, arm.target.own]))
+        ridges = [shrinkage.linear_ridge(matrix, n, rng) for matrix, rng in zip(cross, update.rngs, strict=True)]
         fit = regress_with_ridge(means, cross, n, ridges)
-        for task in visit.tasks():
+        for task in update.tasks():
             log_screening(task, fit.kept[task.chain], False, target=arm.target)
         return fit
 
@@ -142,21 +127,21 @@ class Ordinal(Family):
         return None
 
     def levels(self, arm: Arm) -> Floats:
-        return np.unique(np.concatenate([target.classes[0] for target in arm.visit.step.targets]))
+        return np.unique(np.concatenate([target.classes[0] for target in arm.update.step.targets]))
 
-    def margin(self, arm: Arm) -> Margin:
+    def model(self, arm: Arm) -> OutcomeModel:
         values = self.levels(arm)
         y = values.searchsorted(arm.target.observed)
         unseen = np.setdiff1d(np.arange(len(values)), y)
-        etas, cuts = [], []
+        coefficients, cuts = [], []
         for cases in arm.cases():
             x, weights = cases.with_pseudo_cases(len(unseen))
             if len(unseen) == len(values) - 1:  # outcomes that never vary say nothing of the slopes
                 x = x[:1]
             theta = cases.draw(ProportionalOdds(x, np.append(y, unseen), len(values), weights), _LOGISTIC_VARIANCE)
             cuts.append(theta[: len(values) - 1])
-            etas.append(theta[len(values) - 1 :] @ cases.x_fill[1 : len(x)])
-        return ThresholdMargin(np.array(etas), np.array(cuts), values)
+            coefficients.append(theta[len(values) - 1 :] @ cases.to_terms[1 : len(x)])
+        return OrdinalModel(np.array(coefficients), np.array(cuts), values)
 
 
 class Binary(Ordinal):
@@ -174,12 +159,12 @@ class Binary(Ordinal):
 class Empirical(Family):
     """Proportional odds on the ranks, with cuts that give the arm's own patients the distribution that they show."""
 
-    def margin(self, arm: Arm) -> Margin:
+    def model(self, arm: Arm) -> OutcomeModel:
         values, ranks = arm.target.classes
         tallies = np.bincount(ranks)
         middles = (tallies.cumsum() - tallies / 2) / len(ranks)
         bins = np.unique((middles * _BINS).astype(int), return_inverse=True)[1]
-        etas, cuts = [], []
+        coefficients, cuts = [], []
         for cases in arm.cases():
             slopes = np.zeros(len(cases.x) - 1)
             if bins[-1]:
@@ -187,8 +172,8 @@ class Empirical(Family):
                 slopes = cases.draw(likelihood, _LOGISTIC_VARIANCE, WEAK_PRIOR / 100)[bins[-1] :]
             shares = np.bincount(ranks, cases.weights).cumsum()
             cuts.append(matching_cuts(slopes @ cases.x[1:], cases.weights, shares[:-1] / shares[-1]))
-            etas.append(slopes @ cases.x_fill[1:])
-        return ThresholdMargin(np.array(etas), np.array(cuts), values)
+            coefficients.append(slopes @ cases.to_terms[1:])
+        return OrdinalModel(np.array(coefficients), np.array(cuts), values)
 
 
 class Count(Family):
@@ -199,18 +184,18 @@ class Count(Family):
             return "a count is a whole number from 0 to 1e9. For other numbers, use 'empirical'."
         return None
 
-    def margin(self, arm: Arm) -> Margin:
+    def model(self, arm: Arm) -> OutcomeModel:
         y = arm.target.observed
-        means, sizes = [], []
+        coefficients, sizes = [], []
         for cases in arm.cases():
             x, weights = cases.with_pseudo_cases(int(not y.any()))
             likelihood = (
                 NegativeBinomial(x, y, weights) if y.any() else NegativeBinomial(x[:1], np.append(y, 1), weights)
             )
             theta = cases.draw(likelihood, 1.0)
-            means.append(np.exp(np.clip(theta[:-1] @ cases.x_fill[: len(theta) - 1], -LARGEST_LOG, LARGEST_LOG)))
-            sizes.append(np.exp(theta[-1:]))
-        return CountMargin(np.array(means), np.array(sizes))
+            coefficients.append(theta[:-1] @ cases.to_terms[: len(theta) - 1])
+            sizes.append(np.exp(theta[-1]))
+        return CountModel(np.array(coefficients), np.array(sizes))
 
 
 @dataclass(frozen=True)
@@ -224,18 +209,19 @@ class Survival(Family):
             return f"{n:,} of its times lie outside 0 to the horizon. Check them, and cut later ones to the horizon."
         return None
 
-    def margin(self, arm: Arm) -> Margin:
+    def model(self, arm: Arm) -> OutcomeModel:
         censored = ~np.isnan(arm.censored) & np.isnan(arm.target.codes)
-        followed = replace(arm.target, fit=arm.target.fit | (censored & arm.visit.step.layout.training))
+        followed = replace(arm.target, fit=arm.target.fit | (censored & arm.update.step.layout.training))
         times = np.where(censored, arm.censored, arm.target.codes)[followed.fit]
         events = ~censored[followed.fit] & (times < self.horizon)
         values = np.append(np.unique(times[events]), self.horizon)
-        etas, cuts = np.zeros(arm.visit.recipients.shape[:2]), np.empty((len(arm.visit.rngs), len(values) - 1))
+        chains, width = len(arm.update.rngs), 1 + len(arm.update.step.predictors)
+        coefficients, hazards = np.zeros((chains, width)), np.empty((chains, len(values) - 1))
         for chain, cases in enumerate(arm.cases(followed) if events.any() else ()):
             likelihood = Cox(cases.x[1:], times, events, cases.weights)
             theta = cases.draw(likelihood, np.pi**2 / 6)
-            etas[chain], cuts[chain] = -theta @ cases.x_fill[1:], np.log(likelihood.cumulative_hazard(theta))
-        return SurvivalMargin(etas, cuts, values, censored[arm.visit.step.rows])
+            coefficients[chain], hazards[chain] = theta @ cases.to_terms[1:], likelihood.cumulative_hazard(theta)
+        return CoxModel(coefficients, np.log(hazards), values)
 
 
 FAMILIES: dict[str, type[Family]] = {

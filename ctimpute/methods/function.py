@@ -11,7 +11,7 @@ from ctimpute.columns.coding import Categories
 from ctimpute.kernels.arrays import Floats
 from ctimpute.methods.contract import ChainMethod
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Task
+from ctimpute.methods.update import Task
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,12 @@ import numpy as np
 from ctimpute.checks import finite_number, whole_number
 from ctimpute.errors import InputError, counted
 from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.gmcg.courses import courses
+from ctimpute.kernels.gmcg.fitting import MOST_ITERATIONS, Fit, refit, snapped, whitener
+from ctimpute.kernels.gmcg.model import Sample, make_sample
+from ctimpute.kernels.gmcg.search import Wishes, choose
 from ctimpute.kernels.regression import screen
 from ctimpute.kernels.scaling import centre_and_scale
-from ctimpute.kernels.state_mixture.courses import courses
-from ctimpute.kernels.state_mixture.fitting import MOST_ITERATIONS, Fit, refit, snapped, whitener
-from ctimpute.kernels.state_mixture.model import Sample, make_sample
-from ctimpute.kernels.state_mixture.search import Wishes, choose
 from ctimpute.methods.blocks import (
     MOST_REDRAWS,
     cells_to_fill,
@@ -26,7 +26,7 @@ from ctimpute.methods.contract import NUMBERS, ChainMethod
 from ctimpute.methods.linear import log_screening
 from ctimpute.methods.mvn import MVN
 from ctimpute.methods.step import Step, Target
-from ctimpute.methods.visit import Task
+from ctimpute.methods.update import Task
 
 LEAST_NOISE = 1e-8  # of a standardised measurement's variance
 _LEAST_BINARY_NOISE = 0.1  # or components would split on the two values, and learn nothing else

@@ -16,7 +16,7 @@ from ctimpute.methods.contract import NUMBERS, ChainMethod, Method
 from ctimpute.methods.donors import fit_columns
 from ctimpute.methods.linear import log_screening
 from ctimpute.methods.logistic import LogReg, fit_logistic
-from ctimpute.methods.visit import Task
+from ctimpute.methods.update import Task
 
 Solver: TypeAlias = Callable[[Floats, Floats, Floats, Ints], tuple[Floats, bool]]
 _ZERO = 1e-10  # the copy of a selected predictor gets a slope that is rounding error

@@ -7,7 +7,7 @@ from ctimpute.kernels.discriminant import discriminate
 from ctimpute.kernels.donors import by_weight
 from ctimpute.methods.contract import ANY_KIND, NUMBERS, ChainMethod
 from ctimpute.methods.linear import log_screening
-from ctimpute.methods.visit import Task
+from ctimpute.methods.update import Task
 
 
 @dataclass(frozen=True)

@@ -8,32 +8,32 @@ from ctimpute.errors import listing
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.regression import Regression, regress
 from ctimpute.methods.step import Step, Target
-from ctimpute.methods.visit import Task, Visit
+from ctimpute.methods.update import Task, Update
 
 _NEARLY_PERFECT = 1e-8  # below this share of the total, a residual sum of squares is mostly rounding error
 
 
-def fit_linear(visit: Visit, target: Target, scores: Floats | None = None) -> Regression:
+def fit_linear(update: Update, target: Target, scores: Floats | None = None) -> Regression:
     """Regress a target's design column on the step's predictors, in every chain, and log what that took.
 
     A categorical target has several design columns: `scores` (chains by columns) weighs them into one.
     """
-    p = len(visit.step.predictors)
-    means, cross = visit.moments(target, np.concatenate([visit.step.predictors, target.own]))
+    p = len(update.step.predictors)
+    means, cross = update.moments(target, np.concatenate([update.step.predictors, target.own]))
     if scores is not None:
         weights = np.zeros((len(means), p + len(target.own), p + 1))
         weights[:, :p, :p], weights[:, p:, p] = np.eye(p), scores
         means, cross = (means[:, None, :] @ weights)[:, 0], weights.transpose(0, 2, 1) @ cross @ weights
     fit = regress(means, cross, target.n_fit)
     if fit.shrunk.any() or not fit.kept.all():
-        for task in visit.tasks():
+        for task in update.tasks():
             log_screening(task, fit.kept[task.chain], fit.shrunk[task.chain], target=target)
     inexact = fit.rss < _NEARLY_PERFECT * cross[:, p, p]
     if scores is None and inexact.any():
-        residual = on_design(visit, fit.estimate())
+        residual = on_design(update, fit.estimate())
         residual[:, target.own] = -1.0
         for chain in np.flatnonzero(inexact):
-            fit.rss[chain] = np.sum((visit.design.matrix[chain] @ residual[chain])[target.fit] ** 2)
+            fit.rss[chain] = np.sum((update.design.matrix[chain] @ residual[chain])[target.fit] ** 2)
     return fit
 
 
@@ -74,10 +74,10 @@ def standardiser(step: Step, means: Floats, variances: Floats, kept: Bools) -> F
     return result
 
 
-def on_design(visit: Visit, coefficients: Floats) -> Floats:
+def on_design(update: Update, coefficients: Floats) -> Floats:
     """Spread an intercept and slopes over the design's columns, so that no predictors need to be copied."""
-    spread = np.zeros((*coefficients.shape[:-1], visit.design.matrix.shape[2]))
-    spread[..., 0], spread[..., visit.step.predictors] = coefficients[..., 0], coefficients[..., 1:]
+    spread = np.zeros((*coefficients.shape[:-1], update.design.matrix.shape[2]))
+    spread[..., 0], spread[..., update.step.predictors] = coefficients[..., 0], coefficients[..., 1:]
     return spread
 
 
@@ -86,7 +86,7 @@ def predict(rows: Floats, coefficients: Floats) -> Floats:
     return (rows @ coefficients[:, :, None])[:, :, 0]
 
 
-def units(visit: Visit, target: Target) -> tuple[float, float]:
+def units(update: Update, target: Target) -> tuple[float, float]:
     """The centre and scale that take a numeric target's design column back to its own units."""
-    layout, (own,) = visit.step.layout, target.own
+    layout, (own,) = update.step.layout, target.own
     return layout.centre[own], layout.scale[own]

@@ -19,7 +19,7 @@ from ctimpute.kernels.regression import screen
 from ctimpute.methods.contract import Method
 from ctimpute.methods.linear import log_screening, standardiser
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Task, Visit
+from ctimpute.methods.update import Task, Update
 
 MOST_CLASSES = 50
 MOST_PARAMETERS = 3000
@@ -49,7 +49,7 @@ def fit_logistic(
 ) -> LogisticFit:
     """Fit the target's classes on the step's predictors, starting from the last sweep's coefficients.
 
-    `means` and `cross` are this chain's `visit.moments` of the predictors. `use` is a mask of those that the
+    `means` and `cross` are this chain's `update.moments` of the predictors. `use` is a mask of those that the
     model may have. `weights` go with `target.observed`, and must leave some weight on every class.
     """
     target, n = task.target, task.target.n_fit
@@ -59,7 +59,7 @@ def fit_logistic(
     kept[use], shrunk = screen(cross[np.ix_(use, use)], n)
     log_screening(task, kept | ~use, shrunk)
 
-    design, p = task.visit.design.matrix[task.chain], int(kept.sum())
+    design, p = task.update.design.matrix[task.chain], int(kept.sum())
     standardise = standardiser(task.step, means, cross.diagonal() / n, kept)
     pseudo_x, pseudo_y, pseudo_weights = pseudo_cases(np.bincount(y) / n, p)
     x = np.empty((1 + p, n + len(pseudo_y)))
@@ -73,7 +73,7 @@ def fit_logistic(
     task.memory["theta"] = mode.theta
     if not mode.converged:
         task.log("the logistic fit did not converge, so its last estimate was used")
-    return LogisticFit(likelihood, precision, mode, standardise @ task.visit.recipients[task.chain].T)
+    return LogisticFit(likelihood, precision, mode, standardise @ task.update.recipients[task.chain].T)
 
 
 @dataclass(frozen=True)
@@ -94,10 +94,10 @@ class Logistic(Method):
         if self.model is Multinomial and classes > 2 and size > MOST_PARAMETERS:
             raise self.refusal(step, f"the model would have {size} parameters. Use fewer predictors, or 'pmm'.")
 
-    def impute(self, visit: Visit) -> Floats:
-        means, cross = visit.moments(visit.step.target, visit.step.predictors)
-        drawn = [draw_classes(self.cumulative(t, means[t.chain], cross[t.chain]), t.rng) for t in visit.tasks()]
-        return visit.step.target.classes[0][np.array(drawn)]
+    def impute(self, update: Update) -> Floats:
+        means, cross = update.moments(update.step.target, update.step.predictors)
+        drawn = [draw_classes(self.cumulative(t, means[t.chain], cross[t.chain]), t.rng) for t in update.tasks()]
+        return update.step.target.classes[0][np.array(drawn)]
 
     def cumulative(self, task: Task, means: Floats, cross: Floats) -> Floats:
         """P(class <= j) for all classes but the last, by the rows to fill, under drawn parameters."""

@@ -13,7 +13,7 @@ from ctimpute.kernels.arrays import Ints
 from ctimpute.kernels.donors import nearest
 from ctimpute.methods.step import Step
 from ctimpute.methods.trees import TreeMethod
-from ctimpute.methods.visit import Task
+from ctimpute.methods.update import Task
 
 _REPEATABLE = {"num_threads": 1, "deterministic": True, "force_col_wise": True, "verbosity": -1}
 

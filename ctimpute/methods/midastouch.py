@@ -14,7 +14,7 @@ from ctimpute.methods.contract import ChainMethod
 from ctimpute.methods.donors import require_donors, within_bounds
 from ctimpute.methods.linear import fit_arrays
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Task
+from ctimpute.methods.update import Task
 
 
 @dataclass(frozen=True)

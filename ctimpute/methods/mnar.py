@@ -9,15 +9,15 @@ from scipy.special import expit
 
 from ctimpute.checks import finite_number, is_number
 from ctimpute.columns.coding import Categories, Column
-from ctimpute.columns.expression import Expression
 from ctimpute.errors import InputError, counted, quoted
+from ctimpute.formula.expression import Expression
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.normal import truncated
 from ctimpute.methods.contract import NUMBERS, Method
 from ctimpute.methods.linear import fit_linear, on_design, predict, units
 from ctimpute.methods.logistic import LogReg, fit_logistic
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Task, Visit
+from ctimpute.methods.update import Task, Update
 
 
 class Shift:
@@ -38,10 +38,10 @@ class Shift:
         if self._levels.setdefault(word, (name, code)) != (name, code):
             raise InputError(f"In ums, {word!r} could mean two levels. Write (column == 'level') instead.")
 
-    def __call__(self, visit: Visit, chains: slice) -> Floats:
+    def __call__(self, update: Update, chains: slice) -> Floats:
         def read(word: Hashable) -> Floats:
             name, code = self._levels.get(word, (word, None))
-            codes = visit.design.column(name, chains=chains)[:, visit.step.rows]
+            codes = update.design.column(name, chains=chains)[:, update.step.rows]
             return codes if code is None else np.where(np.isnan(codes), np.nan, codes == code)
 
         return self.expression(read)
@@ -84,12 +84,12 @@ class Shifted(Method):
                     step, f"ums needs {quoted(name)}, which stays missing in {counted(n, 'row')}. Impute it too."
                 )
 
-    def shift(self, visit: Visit, chains: slice = slice(None)) -> Floats:
+    def shift(self, update: Update, chains: slice = slice(None)) -> Floats:
         """One number, or chains by the rows to fill."""
-        values = visit.step.prepared["shift"](visit, chains)
+        values = update.step.prepared["shift"](update, chains)
         if not np.isfinite(values).all():
             raise self.refusal(
-                visit.step, f"ums {self.ums!r} is not finite in some rows. Give it a value in every row."
+                update.step, f"ums {self.ums!r} is not finite in some rows. Give it a value in every row."
             )
         return values
 
@@ -105,17 +105,17 @@ class MNARNorm(Shifted):
     name = "mnar.norm"
     kinds = NUMBERS
 
-    def impute(self, visit: Visit) -> Floats:
-        target = visit.step.target
+    def impute(self, update: Update) -> Floats:
+        target = update.step.target
         if np.ptp(target.observed) == 0:
-            for task in visit.tasks():
+            for task in update.tasks():
                 task.log("has one observed value, so each imputation is that value plus the shift")
-            return np.full((len(visit.rngs), len(target.rows)), target.observed[0]) + self.shift(visit)
-        sigma, coefficients = fit_linear(visit, target).draw(visit.rngs)
-        centre, scale = units(visit, target)
-        mean = centre + scale * predict(visit.recipients, on_design(visit, coefficients[:, 1]))
-        noise = visit.normals(len(target.rows))
-        return truncated(mean + self.shift(visit), scale * sigma[:, None], noise, target.bounds)
+            return np.full((len(update.rngs), len(target.rows)), target.observed[0]) + self.shift(update)
+        sigma, coefficients = fit_linear(update, target).draw(update.rngs)
+        centre, scale = units(update, target)
+        mean = centre + scale * predict(update.recipients, on_design(update, coefficients[:, 1]))
+        noise = update.normals(len(target.rows))
+        return truncated(mean + self.shift(update), scale * sigma[:, None], noise, target.bounds)
 
 
 @dataclass(frozen=True)
@@ -138,5 +138,5 @@ class MNARLogReg(Shifted, LogReg):
 
     def cumulative(self, task: Task, means: Floats, cross: Floats) -> Floats:
         fit = fit_logistic(task, self.model, means, cross)
-        shift = self.shift(task.visit, slice(task.chain, task.chain + 1))
+        shift = self.shift(task.update, slice(task.chain, task.chain + 1))
         return expit(-(fit.draw_parameters(task.rng) @ fit.x_fill + shift)).reshape(1, -1)

@@ -12,7 +12,7 @@ from ctimpute.methods.blocks import cells_to_fill, require_overlap
 from ctimpute.methods.contract import ChainMethod
 from ctimpute.methods.donors import fit_columns, matched, require_donors, within_bounds
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Task
+from ctimpute.methods.update import Task
 
 
 @dataclass(frozen=True)
@@ -79,7 +79,7 @@ class _Block:
         self.targets = task.step.targets
         self.fit = np.column_stack([target.fit for target in self.targets])
         self.codes = np.column_stack([task.column(target.name) for target in self.targets])
-        self.design = task.visit.design.matrix[task.chain].copy()
+        self.design = task.update.design.matrix[task.chain].copy()
 
     def own(self, columns: Bools) -> Ints:
         """The design columns of these targets."""

@@ -4,7 +4,7 @@ import hashlib
 import math
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -12,32 +12,19 @@ from ctimpute.checks import finite_number, flag, one_of, whole_number
 from ctimpute.columns.coding import Kind
 from ctimpute.errors import InputError, quoted
 from ctimpute.kernels.arrays import Bools, Floats
-from ctimpute.kernels.margins import Margin, NormalMargin, ThresholdMargin
-from ctimpute.kernels.mtal.ensemble import Member, draw_member
+from ctimpute.kernels.mtal.ensemble import NetworkModel, draw_member
 from ctimpute.kernels.mtal.settings import Architecture, Group
 from ctimpute.kernels.mtal.tuning import FEWEST, Candidates, CrossFit, tune
+from ctimpute.kernels.outcome_models import OutcomeModel
 from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.methods.copula_block import CopulaBlock
 from ctimpute.methods.families import Arm, Binary, Gaussian
 from ctimpute.methods.linear import log_screening
 from ctimpute.methods.step import Step, Target
-from ctimpute.methods.visit import Task, Visit
+from ctimpute.methods.update import Task, Update
 
 FEWEST_OUTCOMES = 3
 _WIDEST = 2048
-
-
-class Generated(NamedTuple):
-    """One chain's model of one group. Its outcome is `centre + scale * output`, and it reads the `kept` predictors."""
-
-    member: Member
-    kept: Bools
-    centre: float
-    scale: float
-
-    def outputs(self, x: Floats, foreign: Floats | float = 0.0) -> Floats:
-        """Means, or log odds. `foreign` is each row's chance of being one of the patients that the shift is for."""
-        return self.centre + self.scale * (self.member.head(x[:, self.kept]) + foreign * self.member.shift)
 
 
 @dataclass(frozen=True)
@@ -103,40 +90,31 @@ class MTAL(CopulaBlock):
             if not binary and np.ptp(target.observed) == 0:
                 raise self.refusal(step, f"{quoted(target.name)} never varies. Leave that group out.")
 
-    def margins(self, visit: Visit) -> list[Margin]:
-        step, binary = visit.step, visit.step.prepared["binary"]
-        if not visit.closing:  # the sweeps serve only the incomplete covariates, whose own models are linear
-            family = Binary() if binary else Gaussian()
-            uncensored = self.censoring(step)[:, 0]
-            return [family.margin(Arm(visit, target, uncensored, shrink=True)) for target in step.targets]
-        margins: list[Margin] = []
-        inside = _inside(step)
-        for target in step.targets:
-            models = [self.generator(task, target) for task in visit.tasks()]
-            foreign = np.where(inside, ~target.fit, 1 - target.n_fit / inside.sum())[step.rows]
-            outputs = np.array([models[task.chain].outputs(task.x_fill, foreign) for task in visit.tasks()])
-            if binary:
-                margins.append(ThresholdMargin(outputs, np.zeros((len(models), 1)), np.array([0.0, 1.0])))
-            else:
-                margins.append(NormalMargin(outputs, np.array([[one.scale * one.member.sigma] for one in models])))
-        return margins
+    def models(self, update: Update) -> list[OutcomeModel]:
+        step = update.step
+        if update.closing:
+            return [self._ensemble(update, target) for target in step.targets]
+        # The sweeps serve only the incomplete covariates, whose own models are linear.
+        family, uncensored = Binary() if step.prepared["binary"] else Gaussian(), self.censoring(step)[:, 0]
+        return [family.model(Arm(update, target, uncensored, shrink=True)) for target in step.targets]
 
-    def generator(self, task: Task, target: Target) -> Generated:
-        """The chain's model of a group. It is trained once for the same training rows, and then recalled."""
-        step, inside, seed = task.step, _inside(task.step), task.rng.integers(2**53)
-        recorded = step.recorded[inside]
+    def _ensemble(self, update: Update, target: Target) -> NetworkModel:
+        """A network for each chain. It is trained once for the same training rows, and then recalled."""
+        step, inside, binary = update.step, _inside(update.step), update.step.prepared["binary"]
+        recorded, members = step.recorded[inside], []
         kept = np.ptp(recorded[target.fit[inside]], axis=0) > 0
-        log_screening(task, kept, False, target=target)
-        if target.n_fit < FEWEST and kept.any():
-            task.log(f"has fewer than {FEWEST} outcomes, too few for a network, so only its mean is adjusted", target)
-        binary = step.prepared["binary"]
         y, centre, scale = (target.observed, 0.0, 1.0) if binary else in_standard_units(target.observed)
-        x = task.x[inside][:, kept]
-        key = _digest(repr(target.name), x, y, target.fit[inside])
-        if key not in task.learnt:
-            fit = self._tuned(task, target, self._group(step, target, inside, recorded[:, kept], y))
-            task.learnt[key] = draw_member(self._group(step, target, inside, x, y), fit, np.random.default_rng(seed))
-        return Generated(task.learnt[key], kept, centre, scale)
+        for task in update.tasks():
+            rng, x = np.random.default_rng(task.rng.integers(2**53)), task.x[inside][:, kept]
+            log_screening(task, kept, False, target=target)
+            if target.n_fit < FEWEST and kept.any():
+                message = f"has fewer than {FEWEST} outcomes, too few for a network, so only its mean is adjusted"
+                task.log(message, target)
+            if (key := _digest(repr(target.name), x, y, target.fit[inside])) not in task.cache:
+                fit = self._tuned(task, target, self._group(step, target, inside, recorded[:, kept], y))
+                task.cache[key] = draw_member(self._group(step, target, inside, x, y), fit, rng)
+            members.append(task.cache[key])
+        return NetworkModel(tuple(members), kept, centre, scale, binary, 1 - target.n_fit / inside.sum())
 
     def _group(self, step: Step, target: Target, inside: Bools, x: Floats, y: Floats) -> Group:
         own = target.fit[inside]
@@ -163,7 +141,7 @@ class MTAL(CopulaBlock):
 
 def _inside(step: Step) -> Bools:
     """The trial's patients: those with an outcome to learn from, and those with none who are not ignored."""
-    inside = np.logical_or.reduce([target.fit for target in step.targets])
+    inside = step.fit.copy()
     inside[step.rows] |= step.layout.training[step.rows]
     return inside
 

@@ -26,7 +26,7 @@ from ctimpute.methods.blocks import (
 from ctimpute.methods.contract import NUMBERS, ChainMethod
 from ctimpute.methods.linear import log_screening
 from ctimpute.methods.step import Step, Target
-from ctimpute.methods.visit import Task
+from ctimpute.methods.update import Task
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class MVN(ChainMethod):
         known = np.column_stack([target.fit for target in targets])
         rows = known.any(axis=1)
         own = np.concatenate([target.own for target in targets])
-        x, y, known = task.x[rows], task.visit.design.matrix[task.chain][np.ix_(rows, own)], known[rows]
+        x, y, known = task.x[rows], task.update.design.matrix[task.chain][np.ix_(rows, own)], known[rows]
         groups = [(p, members) for p, members in patterns(known) if (monotone_cover(p[None]) != p).any()]
         parameters = _remembered(task, 1 + x.shape[1], len(targets))
         if parameters is None and groups:
@@ -95,7 +95,7 @@ def _remembered(task: Task, width: int, columns: int) -> Parameters | None:
 def _values(task: Task, targets: list[Target], parameters: Parameters, given: Bools) -> Floats:
     """Draws in the columns' units. A row that breaks a bound is drawn again, which truncates it exactly."""
     own, layout = np.concatenate([target.own for target in targets]), task.step.layout
-    x, y = task.x_fill, task.visit.recipients[task.chain][:, own]
+    x, y = task.x_fill, task.update.recipients[task.chain][:, own]
     pending = np.flatnonzero(~given.all(axis=1))
     for _ in range(MOST_REDRAWS):
         if not len(pending):

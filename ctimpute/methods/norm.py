@@ -8,15 +8,15 @@ from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.normal import truncated
 from ctimpute.methods.contract import NUMBERS, ChainMethod, Method
 from ctimpute.methods.linear import fit_arrays, fit_linear, on_design, predict, units
-from ctimpute.methods.visit import Task, Visit
+from ctimpute.methods.update import Task, Update
 
 
-def _values(visit: Visit, coefficients: Floats, sigma: Floats) -> Floats:
+def _values(update: Update, coefficients: Floats, sigma: Floats) -> Floats:
     """The regression line plus normal noise, in the target's units and within its bounds."""
-    target = visit.step.target
-    centre, scale = units(visit, target)
-    mean = centre + scale * predict(visit.recipients, on_design(visit, coefficients))
-    return truncated(mean, scale * sigma[:, None], visit.normals(len(target.rows)), target.bounds)
+    target = update.step.target
+    centre, scale = units(update, target)
+    mean = centre + scale * predict(update.recipients, on_design(update, coefficients))
+    return truncated(mean, scale * sigma[:, None], update.normals(len(target.rows)), target.bounds)
 
 
 @dataclass(frozen=True)
@@ -26,9 +26,9 @@ class Norm(Method):
     name = "norm"
     kinds = NUMBERS
 
-    def impute(self, visit: Visit) -> Floats:
-        sigma, coefficients = fit_linear(visit, visit.step.target).draw(visit.rngs)
-        return _values(visit, coefficients[:, 1], sigma)
+    def impute(self, update: Update) -> Floats:
+        sigma, coefficients = fit_linear(update, update.step.target).draw(update.rngs)
+        return _values(update, coefficients[:, 1], sigma)
 
 
 @dataclass(frozen=True)
@@ -39,9 +39,9 @@ class NormNob(Method):
     proper = False
     kinds = NUMBERS
 
-    def impute(self, visit: Visit) -> Floats:
-        fit = fit_linear(visit, visit.step.target)
-        return _values(visit, fit.estimate(), np.sqrt(fit.rss / fit.df))
+    def impute(self, update: Update) -> Floats:
+        fit = fit_linear(update, update.step.target)
+        return _values(update, fit.estimate(), np.sqrt(fit.rss / fit.df))
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ class NormPredict(Method):
     proper = False
     kinds = NUMBERS
 
-    def impute(self, visit: Visit) -> Floats:
-        centre, scale = units(visit, visit.step.target)
-        estimate = fit_linear(visit, visit.step.target).estimate()
-        return centre + scale * predict(visit.recipients, on_design(visit, estimate))
+    def impute(self, update: Update) -> Floats:
+        centre, scale = units(update, update.step.target)
+        estimate = fit_linear(update, update.step.target).estimate()
+        return centre + scale * predict(update.recipients, on_design(update, estimate))
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ctimpute.columns.coding import Categories, Column
-from ctimpute.columns.expression import Expression
 from ctimpute.errors import quoted
+from ctimpute.formula.expression import Expression
 from ctimpute.kernels.arrays import Floats
 from ctimpute.methods.contract import Method
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Visit
+from ctimpute.methods.update import Update
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,12 @@ class Passive(Method):
         if expression.is_text and not isinstance(step.target.column, Categories):
             raise self.refusal(step, f"{self.formula!r} gives text. Make the column categorical.")
 
-    def impute(self, visit: Visit) -> Floats:
-        step, column = visit.step, visit.step.target.column
+    def impute(self, update: Update) -> Floats:
+        step, column = update.step, update.step.target.column
         result = step.prepared["expression"](
-            lambda name: visit.design.column(name, overimputed=visit.closing)[:, step.rows]
+            lambda name: update.design.column(name, overimputed=update.closing)[:, step.rows]
         )
-        values = np.broadcast_to(result, (len(visit.rngs), len(step.rows)))
+        values = np.broadcast_to(result, (len(update.rngs), len(step.rows)))
         if not isinstance(column, Categories):
             return np.where(np.isfinite(values), values, np.nan)
         codes = column.from_natural(values)

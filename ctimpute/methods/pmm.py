@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 
 from ctimpute.checks import one_of, whole_number
-from ctimpute.columns.coding import Categories, Column, Kind, encode_values
-from ctimpute.columns.terms import distinct
+from ctimpute.columns.coding import Categories, Column, Kind, distinct, encode_values
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.matching import match
 from ctimpute.kernels.regression import canonical_weights
 from ctimpute.methods.contract import Method
 from ctimpute.methods.linear import fit_linear, on_design, predict
 from ctimpute.methods.step import Step, Target
-from ctimpute.methods.visit import Visit
+from ctimpute.methods.update import Update
 
 
 @dataclass(frozen=True)
@@ -51,13 +50,13 @@ class PMM(Method):
         if len(_barred(step.target)) == len(step.target.fit):
             raise self.refusal(step, "no observed value lies within its bounds. Widen them, or use 'norm'.")
 
-    def impute(self, visit: Visit) -> Floats:
-        target = visit.step.target
-        _, coefficients = fit_linear(visit, target, _level_scores(visit, target)).draw(visit.rngs)
-        coefficients = on_design(visit, coefficients)
-        scores = predict(visit.design.matrix, coefficients[:, int(self.matchtype == 2)])
-        wanted = predict(visit.recipients, coefficients[:, int(self.matchtype != 0)])
-        donors = match(scores, _barred(target), wanted, self.donors, visit.uniforms(len(target.rows)))
+    def impute(self, update: Update) -> Floats:
+        target = update.step.target
+        _, coefficients = fit_linear(update, target, _level_scores(update, target)).draw(update.rngs)
+        coefficients = on_design(update, coefficients)
+        scores = predict(update.design.matrix, coefficients[:, int(self.matchtype == 2)])
+        wanted = predict(update.recipients, coefficients[:, int(self.matchtype != 0)])
+        donors = match(scores, _barred(target), wanted, self.donors, update.uniforms(len(target.rows)))
         return target.codes.take(donors)
 
 
@@ -67,13 +66,13 @@ def _barred(target: Target) -> Ints:
     return np.flatnonzero(~target.fit | (target.codes < target.bounds[0]) | (target.codes > target.bounds[1]))
 
 
-def _level_scores(visit: Visit, target: Target) -> Floats | None:
+def _level_scores(update: Update, target: Target) -> Floats | None:
     """The weights that turn a category's indicators into one number."""
     if not isinstance(target.column, Categories) or len(target.own) == 1:
         return None
-    layout, p = visit.step.layout, len(visit.step.predictors)
+    layout, p = update.step.layout, len(update.step.predictors)
     if target.column.kind is Kind.ORDERED:
         seen = distinct(target.codes[layout.training])
-        return np.tile((seen[1:] - seen[0]) * layout.scale[target.own], (len(visit.rngs), 1))
-    _, cross = visit.moments(target, np.concatenate([visit.step.predictors, target.own]))
+        return np.tile((seen[1:] - seen[0]) * layout.scale[target.own], (len(update.rngs), 1))
+    _, cross = update.moments(target, np.concatenate([update.step.predictors, target.own]))
     return np.array([canonical_weights(matrix, p, target.n_fit) for matrix in cross])

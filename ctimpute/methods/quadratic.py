@@ -14,7 +14,7 @@ from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.methods.contract import NUMBERS, ChainMethod
 from ctimpute.methods.donors import fit_columns, matched, require_donors, within_bounds
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Task
+from ctimpute.methods.update import Task
 
 _DONORS = 5
 _FLAT = 1e-10  # a slope between standardised columns that is rounding error

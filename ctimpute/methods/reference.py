@@ -7,19 +7,18 @@ from itertools import combinations, product
 
 import numpy as np
 
-from ctimpute.columns.coding import Categories, Column, encode_values
-from ctimpute.columns.terms import distinct
+from ctimpute.columns.coding import Categories, Column, distinct, encode_values
 from ctimpute.errors import InputError, listing, quoted
 from ctimpute.kernels.arrays import Bools, Floats
+from ctimpute.kernels.mmrm.model import pattern_sums
+from ctimpute.kernels.mmrm.posterior import draw_parameters
+from ctimpute.kernels.mmrm.reml import reml
+from ctimpute.kernels.mmrm.strategies import STRATEGIES, Patients, completed
 from ctimpute.kernels.regression import screen
-from ctimpute.kernels.repeated.model import pattern_sums
-from ctimpute.kernels.repeated.posterior import draw_parameters
-from ctimpute.kernels.repeated.reml import reml
-from ctimpute.kernels.repeated.strategies import STRATEGIES, Patients, completed
 from ctimpute.methods.contract import NUMBERS, Method
 from ctimpute.methods.linear import log_screening
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Visit
+from ctimpute.methods.update import Update
 
 _ROUNDS_A_SWEEP = 2
 
@@ -85,23 +84,23 @@ class Reference(Method):
         arms = np.broadcast_to(np.eye(len(self.arms))[patients.arm], (*covariates.shape[:-1], len(self.arms)))
         return np.concatenate([arms, covariates], axis=-1)
 
-    def impute(self, visit: Visit) -> Floats:
-        step, prepared = visit.step, visit.step.prepared
+    def impute(self, update: Update) -> Floats:
+        step, prepared = update.step, update.step.prepared
         (centre, scale), kept, prior = prepared["units"], prepared["kept"], prepared["reml"]
-        covariates = visit.design.matrix.take(step.predictors[kept], axis=2)
+        covariates = update.design.matrix.take(step.predictors[kept], axis=2)
         fitted, patients = prepared["patients"].take(prepared["rows"]), prepared["patients"].take(step.rows)
         x = self.design(covariates.compress(prepared["rows"], axis=1), fitted)
         self._require_slopes(x, prepared["y"], step, prepared["rows"], kept)
-        start = np.array([memory.get("covariances", prior) for memory in visit.memories])
-        rounds = prepared["rounds"] if visit.closing else _ROUNDS_A_SWEEP
-        fit = draw_parameters(x, (prepared["y"] - centre) / scale, fitted.group, prior, start, rounds, visit.rngs)
-        for task in visit.tasks():
+        start = np.array([memory.get("covariances", prior) for memory in update.memories])
+        rounds = prepared["rounds"] if update.closing else _ROUNDS_A_SWEEP
+        fit = draw_parameters(x, (prepared["y"] - centre) / scale, fitted.group, prior, start, rounds, update.rngs)
+        for task in update.tasks():
             task.memory["covariances"] = fit.covariances[task.chain]
             log_screening(task, kept, False)
         y = np.column_stack([target.codes[step.rows] for target in step.targets])
-        if not visit.closing:  # the strategy says nothing of the covariates, so they are imputed under MAR
+        if not update.closing:  # the strategy says nothing of the covariates, so they are imputed under MAR
             y, patients = patients.to_fit(y), patients._replace(strategy=0 * patients.strategy)
-        noise = visit.normals(*y.shape)
+        noise = update.normals(*y.shape)
         return centre + scale * completed(
             (y - centre) / scale, covariates.take(step.rows, axis=1), patients, fit, noise
         )

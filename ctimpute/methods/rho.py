@@ -62,11 +62,11 @@ def rho_for(rho: Any, arms: Sequence[Hashable]) -> Any:
     return np.asarray(rho)
 
 
-def correlations(rho: Any, arms: int, lots: Floats) -> Floats:
-    """A correlation matrix for each chain. A distribution is drawn at the chain's lot."""
+def correlations(rho: Any, arms: int, uniforms: Floats) -> Floats:
+    """A correlation matrix for each chain. A distribution is drawn at the chain's own uniform."""
     if isinstance(rho, np.ndarray):
-        return np.tile(rho, (len(lots), 1, 1))
-    return exchangeable(rho.ppf(lots) if _is_distribution(rho) else np.full(len(lots), rho), arms)
+        return np.tile(rho, (len(uniforms), 1, 1))
+    return exchangeable(rho.ppf(uniforms) if _is_distribution(rho) else np.full(len(uniforms), rho), arms)
 
 
 def describe_rho(rho: Any) -> str:

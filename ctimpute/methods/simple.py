@@ -7,7 +7,7 @@ import numpy as np
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.streams import resample
 from ctimpute.methods.contract import NUMBERS, Method
-from ctimpute.methods.visit import Visit
+from ctimpute.methods.update import Update
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,8 @@ class Sample(Method):
     proper = False
     needs_variation = False
 
-    def impute(self, visit: Visit) -> Floats:
-        return resample(visit.step.target.observed, visit.uniforms(len(visit.step.rows)))
+    def impute(self, update: Update) -> Floats:
+        return resample(update.step.target.observed, update.uniforms(len(update.step.rows)))
 
 
 @dataclass(frozen=True)
@@ -35,9 +35,11 @@ class Shares(Method):
 
     levels: tuple[float, ...]
 
-    def impute(self, visit: Visit) -> Floats:
-        counts = (visit.step.target.observed[:, None] == self.levels).sum(axis=0) + 1 / len(self.levels)
-        return np.array([rng.choice(self.levels, len(visit.step.rows), p=rng.dirichlet(counts)) for rng in visit.rngs])
+    def impute(self, update: Update) -> Floats:
+        counts = (update.step.target.observed[:, None] == self.levels).sum(axis=0) + 1 / len(self.levels)
+        return np.array(
+            [rng.choice(self.levels, len(update.step.rows), p=rng.dirichlet(counts)) for rng in update.rngs]
+        )
 
 
 @dataclass(frozen=True)
@@ -48,5 +50,5 @@ class Mean(Method):
     proper = False
     kinds = NUMBERS
 
-    def impute(self, visit: Visit) -> Floats:
-        return np.full((len(visit.rngs), len(visit.step.rows)), visit.step.target.observed.mean())
+    def impute(self, update: Update) -> Floats:
+        return np.full((len(update.rngs), len(update.step.rows)), update.step.target.observed.mean())

@@ -9,12 +9,12 @@ from ctimpute.checks import finite_number, flag, known_columns, one_of
 from ctimpute.columns.coding import Kind
 from ctimpute.errors import InputError, counted, quoted
 from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.margins import Margin
+from ctimpute.kernels.outcome_models import OutcomeModel
 from ctimpute.methods.contract import ANY_KIND
 from ctimpute.methods.copula_block import CopulaBlock
 from ctimpute.methods.families import FAMILIES, Arm, Family, Survival
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Visit
+from ctimpute.methods.update import Update
 
 
 def outcomes_needed(slopes: int, shrinkage: bool) -> int:
@@ -80,9 +80,9 @@ class SPC(CopulaBlock):
             raise self.refusal(step, "censored must name a column of censoring times for each column of the block.")
         return np.column_stack([step.layout.codes[name] for name in self.censored])
 
-    def margins(self, visit: Visit) -> list[Margin]:
-        arms = zip(visit.step.targets, self.censoring(visit.step).T, strict=True)
-        return [self.outcome_family.margin(Arm(visit, target, censored, self.shrinkage)) for target, censored in arms]
+    def models(self, update: Update) -> list[OutcomeModel]:
+        arms = zip(update.step.targets, self.censoring(update.step).T, strict=True)
+        return [self.outcome_family.model(Arm(update, target, censored, self.shrinkage)) for target, censored in arms]
 
     @property
     def outcome_family(self) -> Family:

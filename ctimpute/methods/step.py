@@ -1,16 +1,19 @@
-"""What a method is asked to do: the part of a visit that is the same for every chain and sweep."""
+"""What a method is asked to do: impute these columns, on these rows, from these terms."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from collections.abc import Collection, Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ctimpute.columns.coding import Column
-from ctimpute.columns.design import Layout
-from ctimpute.columns.terms import Term
+from ctimpute.formula.terms import Term
 from ctimpute.kernels.arrays import Bools, Floats, Ints
+from ctimpute.methods.design_matrices import Layout
+
+if TYPE_CHECKING:
+    from ctimpute.methods.contract import Method
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +56,51 @@ class Target:
 class Step:
     """One block, or one column of it, on one group of rows. A joint method has several targets."""
 
+    method: "Method"
     layout: Layout
     targets: tuple[Target, ...]
-    rows: Ints  # the rows in which any target is filled
     terms: tuple[Term, ...]  # the predictors
     term_roles: tuple[int, ...]  # each term's entry in the predictor matrix
     cluster: Column | None  # the column marked -2
-    prepared: dict[str, Any] = field(default_factory=dict)  # what the method's `check` worked out for its visits
+    place: str = ""  # its group, for messages: " where 'arm' is 1"
+    number: int = 0  # among the steps that impute these columns
+    prepared: dict[str, Any] = field(default_factory=dict, init=False)  # what the method's `check` worked out
+
+    def within(self, *, fill: Bools, fit: Bools) -> "Step":
+        """This step, filling and learning from only those of its rows that are marked."""
+        targets = (replace(one, fit=one.fit & fit, rows=one.rows[fill[one.rows]]) for one in self.targets)
+        return replace(self, targets=tuple(targets))
+
+    def without(self, names: Collection[Hashable]) -> "Step":
+        """This step, without the terms that contain these columns."""
+        kept = {
+            term: role for term, role in zip(self.terms, self.term_roles, strict=True) if term.inputs.isdisjoint(names)
+        }
+        return replace(self, terms=tuple(kept), term_roles=tuple(kept.values()))
+
+    @property
+    def key(self) -> tuple[Hashable, int]:
+        return self.target.name, self.number
+
+    @cached_property
+    def rows(self) -> Ints:
+        """The rows in which any target is filled."""
+        return reduce(np.union1d, (target.rows for target in self.targets))
+
+    @cached_property
+    def fit(self) -> Bools:
+        """The rows from which any target learns."""
+        return reduce(np.logical_or, (target.fit for target in self.targets))
+
+    @cached_property
+    def places(self) -> list[tuple[Ints | slice, Ints | slice]]:
+        """For each target, the place of its rows among its column's cells, and among the step's rows."""
+
+        def place(whole: Ints, part: Ints) -> Ints | slice:
+            return slice(None) if len(part) == len(whole) else whole.searchsorted(part)
+
+        cells = self.layout.rows
+        return [(place(cells.get(one.name, one.rows), one.rows), place(self.rows, one.rows)) for one in self.targets]
 
     @property
     def target(self) -> Target:

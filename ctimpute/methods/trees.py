@@ -14,7 +14,7 @@ from ctimpute.kernels.trees import grow, impurity, leaf_donors, on_grid, ranked
 from ctimpute.methods.contract import ChainMethod
 from ctimpute.methods.linear import log_screening
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Task
+from ctimpute.methods.update import Task
 
 _MOST_CLASSES = 200
 

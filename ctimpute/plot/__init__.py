@@ -1,13 +1,13 @@
 """Plots. Each returns a matplotlib Figure and shows nothing; observed is blue and imputed red."""
 
+from ctimpute.plot.augmentation import augmentation, selection, tgor
 from ctimpute.plot.balance import arrival, frontier, love, xi_by_size
-from ctimpute.plot.chains import trace
 from ctimpute.plot.distributions import box, density, scatter, strip
-from ctimpute.plot.generated import augmentation, selection, tgor
 from ctimpute.plot.missingness import flux, pattern
 from ctimpute.plot.overimputation import overimpute
 from ctimpute.plot.potential import effects, fan, outcomes, sensitivity
-from ctimpute.plot.tipping import tipping_point
+from ctimpute.plot.tipping_point import tipping_point
+from ctimpute.plot.trace import trace
 from ctimpute.plot.trajectories import course, dose_response, mean_courses
 
 __all__ = [

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from ctimpute.checks import finite_number, whole_number
 from ctimpute.diagnostics import AdversarialBalance, Arrival, Balance
 from ctimpute.errors import InputError
-from ctimpute.kernels.assignments import random_assignments
+from ctimpute.kernels.balance.assignments import random_assignments
 from ctimpute.plot.style import GROUPS, GUIDE, canvas, legend, literal, swatch
 
 _MOST_TERMS = 50

@@ -41,7 +41,7 @@ def box(imp: Mids, columns: Iterable[Hashable] | None = None) -> Figure:
 
 def scatter(imp: Mids, x: Hashable, y: Hashable) -> Figure:
     """One column against another, over all imputations. A point is red if either value is imputed."""
-    imputed = mids(imp)._imputed
+    imputed = mids(imp).record
     names = [checks.known_column(name, imputed.data.columns, axis) for axis, name in (("x", x), ("y", y))]
     columns = [imputed.columns[name] for name in names]
     filled = np.zeros(len(imputed.data), dtype=bool)
@@ -69,7 +69,7 @@ def scatter(imp: Mids, x: Hashable, y: Hashable) -> Figure:
 
 
 def _by_column(imp: Mids, columns: Iterable[Hashable] | None, numbers: _Painter, categories: _Painter) -> Figure:
-    names, imputed = imputed_columns(mids(imp), columns), imp._imputed
+    names, imputed = imputed_columns(mids(imp), columns), imp.record
     wide = imp.m > 30 and numbers is not _draw_densities
     figure, panels = style.panels(len(names), width=5.4 if wide else 3.8, height=3)
     for name, axes in zip(names, panels, strict=True):

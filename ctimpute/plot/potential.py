@@ -26,8 +26,8 @@ from ctimpute.plot.style import (
     swatch,
 )
 from ctimpute.trials import PotentialOutcomes
-from ctimpute.trials.patients import NormalEffects, SampledEffects, effect_distributions, summaries
-from ctimpute.trials.sensitivity import checked_grid
+from ctimpute.trials.potential.individual_effects import NormalEffects, SampledEffects, effect_distributions, summaries
+from ctimpute.trials.potential.sensitivity import checked_grid
 
 _MOST_MARKS = 2000
 _MOST_IMPUTATIONS = 20
@@ -36,7 +36,7 @@ _MOST_PATIENTS = 36
 
 def effects(po: PotentialOutcomes, contrast: Any = None, *, level: float = 0.95) -> Figure:
     """Each patient's effect with its interval, sorted, in a panel for each arm and one for those out of sample."""
-    trial = _checked(po)._trial
+    trial = _checked(po).record.trial
     table, average = po.ite(contrast, level=level), po.ate(contrast).pooled["estimate"].iloc[0]
     groups = [k for k in (*range(len(trial.arms)), -1) if (trial.assigned == k).any()]
     figure, all_axes = panels(len(groups), width=3.6, height=3.8)
@@ -65,11 +65,11 @@ def sensitivity(
 
     `patients` are row positions, from 0, or labels as text or an Index. The default is five that span the effects.
     """
-    trial = _checked(po)._trial
+    trial = _checked(po).record.trial
     grid, weights = checked_grid(rho, trial), trial.contrast(contrast)[0]
     if len(grid) > len(GROUPS):
         raise InputError(f"This plot can tell {len(GROUPS)} values of rho apart, not {len(grid)}. Give fewer.")
-    distributions = [effect_distributions(po._run, trial, weights, value) for value in grid]
+    distributions = [effect_distributions(po.record, weights, value) for value in grid]
     means = [summaries(one, np.arange(len(trial.assigned)), 1, 0.5, 0)[:, 0] for one in distributions]
     rows = _patients(po, patients, means[0], 5)
     figure, (overall, *single) = panels(1 + len(rows))
@@ -93,7 +93,7 @@ def fan(po: PotentialOutcomes, *, patients: Any = None) -> Figure:
 
     `patients` are row positions, from 0, or labels as text or an Index. The default is six that span the effects.
     """
-    trial = _checked(po)._trial
+    trial = _checked(po).record.trial
     rows = _patients(po, patients, po.ite()["mean"].to_numpy(), 6)
     completed, observed = _outcomes(po)
     figure, all_axes = panels(len(rows), width=3, height=2.6)
@@ -112,7 +112,7 @@ def outcomes(po: PotentialOutcomes) -> Figure:
 
     In a randomised trial the two should look alike. If they do not, the outcome's model fits badly.
     """
-    trial = _checked(po)._trial
+    trial = _checked(po).record.trial
     completed, observed = (values[..., trial.assigned >= 0] for values in _outcomes(po))
     edges = _edges(completed, int(np.clip(np.sqrt(observed.shape[1]), 8, 50)))
     figure, all_axes = panels(len(trial.arms), width=4, height=3.4)
@@ -161,7 +161,7 @@ def _checked(po: Any) -> PotentialOutcomes:
 
 def _outcomes(po: PotentialOutcomes) -> tuple[Floats, Floats]:
     """The completed outcomes, arms by imputations by rows, and the observed ones, arms by rows."""
-    imputed, names = po._run.imputed, po._trial.outcome_columns
+    imputed, names = po.record.imputations, po.record.trial.outcome_columns
     some = range(min(imputed.m, _MOST_IMPUTATIONS))
     observed = [imputed.columns[name].encode(imputed.data[name]) for name in names]
     return np.array([imputed.codes(name, some) for name in names]), np.array(observed)
@@ -169,7 +169,7 @@ def _outcomes(po: PotentialOutcomes) -> tuple[Floats, Floats]:
 
 def _patients(po: PotentialOutcomes, given: Any, means: Floats, count: int) -> Ints:
     if given is None:
-        return spanning(means, np.flatnonzero(po._trial.assigned >= 0), count)
+        return spanning(means, np.flatnonzero(po.record.trial.assigned >= 0), count)
     index = po.imputations.data.index
     if isinstance(given, pd.Index) or any(isinstance(one, str) for one in np.ravel(given).tolist()):
         if not index.is_unique:
@@ -186,8 +186,8 @@ def _group(po: PotentialOutcomes, position: int) -> str:
 
 
 def _patient(po: PotentialOutcomes, row: int) -> str:
-    return f"Patient {literal(po._run.imputed.data.index[row], 16)}, {_group(po, po._trial.assigned[row])}"
+    return f"Patient {literal(po.record.imputations.data.index[row], 16)}, {_group(po, po.record.trial.assigned[row])}"
 
 
 def _effect_label(po: PotentialOutcomes, contrast: Any) -> str:
-    return f"Effect on {literal(po._trial.outcome, 20)} ({literal(po._trial.contrast(contrast)[1], 30)})"
+    return f"Effect on {literal(po.record.trial.outcome, 20)} ({literal(po.record.trial.contrast(contrast)[1], 30)})"

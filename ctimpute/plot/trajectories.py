@@ -41,7 +41,7 @@ def course(
     panel = question.panel
     rows = _patients(patients, panel.grid.patients, question.own.sum(axis=(1, 2)))
     with one_blas_thread():
-        (mean,), (lower, upper) = question.expected(model._fitted.fit), question.course_limits(level)
+        (mean,), (lower, upper) = question.expected(model.record.fit), question.course_limits(level)
     figure, all_axes = panels(len(rows))
     for row, axes in zip(rows, all_axes, strict=True):
         x = _time_axis(axes, roles, name)
@@ -61,7 +61,7 @@ def mean_courses(model: Trajectories, *, dose: Any = 0, outcome: Hashable = None
     uncertainty of the synthetic arm's mean over these very patients.
     """
     roles, name, k = _roles(model, outcome)
-    fitted, level = model._fitted, probability(level, "level")
+    fitted, level = model.record, probability(level, "level")
     question = model._ask({"dose": dose}, None, False)
     with one_blas_thread():
         factual = question.as_treated().expected(fitted.fit)[0, :, k]
@@ -90,7 +90,7 @@ def dose_response(
     `doses` run by default from 0 to the largest given. Other treatments than `treatment` are held at 0.
     """
     roles, name, k = _roles(model, outcome)
-    fitted, level = model._fitted, probability(level, "level")
+    fitted, level = model.record, probability(level, "level")
     treatment = roles.doses[0] if treatment is None else known_column(treatment, roles.doses, "treatment")
     visit = len(roles.times) - 1 if time is None else fitted.panel.grid.position(time, "time")
     if visit < roles.start:
@@ -122,7 +122,7 @@ def dose_response(
 
 
 def _roles(model: Any, outcome: Hashable) -> tuple[Roles, Hashable, int]:
-    roles = result_of(model, Trajectories, "ct.gmcg")._fitted.stacking.roles
+    roles = result_of(model, Trajectories, "ct.gmcg").record.stacking.roles
     name = roles.outcomes[0] if outcome is None else known_column(outcome, roles.outcomes, "outcome")
     return roles, name, roles.outcomes.index(name)
 

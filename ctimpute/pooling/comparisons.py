@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from ctimpute.analysis.mira import Mira, as_mira, require_several
+from ctimpute.display import as_html, as_text
 from ctimpute.errors import InputError, listing, warn
 from ctimpute.kernels import rubin
 from ctimpute.kernels.arrays import Floats
-from ctimpute.pooling.display import as_html, as_text
 from ctimpute.pooling.likelihood import deviances, null_deviances
-from ctimpute.pooling.mira import Mira, as_mira, require_several
 from ctimpute.pooling.nesting import Hypothesis, hypothesis
-from ctimpute.pooling.rules import complete_df
+from ctimpute.pooling.pool import complete_df
 
 _NEGATIVE_RIV = -0.1  # nearer zero it is the noise of a small true value, and barely moves the statistic
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.checks import finite_number, is_number
-from ctimpute.columns.formula.grammar import SUBTRACTED, Call, Literal, Name, Node, parse
-from ctimpute.columns.formula.limits import shown
 from ctimpute.errors import InputError, counted, listing, quoted, suggestion
+from ctimpute.formula.grammar import SUBTRACTED, Call, Literal, Name, Node, parse
+from ctimpute.formula.limits import shown
 from ctimpute.kernels.arrays import Floats
 
 

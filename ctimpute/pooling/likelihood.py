@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from ctimpute.analysis.equations import is_a
+from ctimpute.analysis.families import family_name, glm_family, has_dispersion, is_quasi, kind
+from ctimpute.analysis.mira import Mira
+from ctimpute.analysis.regression import Regression
+from ctimpute.analysis.solvers import Arrays, deviance, fisher_scoring, fitted_mean, linear_predictor
+from ctimpute.analysis.statsmodels_results import is_constrained, parameters, require_data
 from ctimpute.errors import InputError
 from ctimpute.kernels.arrays import Floats
-from ctimpute.pooling.equations import is_a
-from ctimpute.pooling.families import family_name, glm_family, has_dispersion, is_quasi, kind
-from ctimpute.pooling.mira import Mira
-from ctimpute.pooling.regression import Regression
-from ctimpute.pooling.solvers import Arrays, deviance, fisher_scoring, fitted_mean, linear_predictor
-from ctimpute.pooling.statsmodels_results import is_constrained, parameters, require_data
 
 _FLAT = 1e-2  # the deviance's slope for each standard error, below which it is within 1e-4 or so of its least
 

@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import special
 
 from ctimpute.checks import flag, probability
+from ctimpute.display import as_html, as_text
 from ctimpute.errors import InputError, counted, warn
 from ctimpute.kernels import rubin
 from ctimpute.kernels.arrays import Floats
 from ctimpute.pooling.contrasts import contrast_weights
-from ctimpute.pooling.display import as_html, as_text
 
 _LARGEST_ALPHA = 0.1  # a level up to this is a significance level, which statsmodels takes in this place
 

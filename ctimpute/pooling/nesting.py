@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
+from ctimpute.analysis.equations import equations
+from ctimpute.analysis.mira import Mira
+from ctimpute.analysis.regression import Regression
+from ctimpute.analysis.statsmodels_results import is_constrained, parameters
 from ctimpute.errors import InputError, counted, listing
 from ctimpute.kernels.arrays import Floats
-from ctimpute.pooling.equations import equations
 from ctimpute.pooling.likelihood import model_name, sample
-from ctimpute.pooling.mira import Mira
 from ctimpute.pooling.nuisance import INTERCEPTS, slope_positions
-from ctimpute.pooling.regression import Regression
-from ctimpute.pooling.statsmodels_results import is_constrained, parameters
 
 _TOLERANCE = 1e-7  # of a column's size: R's, for a column that follows from others
 

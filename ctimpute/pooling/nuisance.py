@@ -4,9 +4,9 @@ import re
 from collections.abc import Hashable, Sequence
 from itertools import pairwise
 
+from ctimpute.analysis.mira import Mira
+from ctimpute.analysis.regression import Regression
 from ctimpute.errors import listing, warn
-from ctimpute.pooling.mira import Mira
-from ctimpute.pooling.regression import Regression
 
 INTERCEPTS = frozenset({"Intercept", "(Intercept)", "intercept", "const", "_cons"})
 # What statsmodels and lifelines call them.

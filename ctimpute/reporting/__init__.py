@@ -1,5 +1,5 @@
 """One HTML page for a result."""
 
-from ctimpute.reporting.entrance import report
+from ctimpute.reporting.report import report
 
 __all__ = ["report"]

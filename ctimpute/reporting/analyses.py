@@ -5,11 +5,11 @@ from typing import Any
 import pandas as pd
 
 from ctimpute import diagnostics, plot
+from ctimpute.analysis.regression import Regression
 from ctimpute.diagnostics.mcar import McarTest
 from ctimpute.errors import InputError
 from ctimpute.pooling import Mipo, Mira, pool
 from ctimpute.pooling.comparisons import Comparison
-from ctimpute.pooling.regression import Regression
 from ctimpute.reporting.page import Caution, Picture, Section, Table
 from ctimpute.trials import Sensitivity, TippingPoint
 

@@ -7,14 +7,14 @@ import pandas as pd
 from ctimpute import plot
 from ctimpute.columns.coding import Categories
 from ctimpute.columns.table import looks_like_ids
-from ctimpute.diagnostics.chains import convergence, unmixed
+from ctimpute.diagnostics.convergence import convergence, unmixed
 from ctimpute.errors import counted, listing, quoted
+from ctimpute.imputations.model import CLUSTER
 from ctimpute.methods.reference import Reference
 from ctimpute.methods.registry import as_given
 from ctimpute.reporting.page import Caution, Picture, Section, Table
 from ctimpute.sampler import Mids
-from ctimpute.sampler.model import CLUSTER
-from ctimpute.sampler.twins import STUCK
+from ctimpute.sampler.collinear import STUCK
 
 _MOST_PLOTTED = 24
 _MOST_LEVELS = 20
@@ -23,9 +23,9 @@ _A_PICTURE = 4
 
 def describe(imp: Mids, settled: Sequence[Hashable] = (), hidden: Sequence[Hashable] = ()) -> Iterator[Section]:
     """`settled` columns need no sweeps to converge. `hidden` ones are a method's own, and no data."""
-    data = imp._imputed.data.drop(columns=list(hidden))
-    plotted = [name for name in imp._imputed.rows if not _holds_ids(imp, name)]
-    plotted = sorted(plotted, key=lambda name: -len(imp._imputed.rows[name]))[:_MOST_PLOTTED]
+    data = imp.record.data.drop(columns=list(hidden))
+    plotted = [name for name in imp.record.rows if not _holds_ids(imp, name)]
+    plotted = sorted(plotted, key=lambda name: -len(imp.record.rows[name]))[:_MOST_PLOTTED]
     plotted = [name for name in data.columns if name in plotted]
     yield _missing_data(imp, data)
     yield _models(imp)
@@ -47,8 +47,8 @@ def events(logged: pd.DataFrame) -> Section:
 
 
 def _holds_ids(imp: Mids, name: Hashable) -> bool:
-    values = imp._imputed.data[name]
-    labelled = isinstance(imp._imputed.columns[name], Categories)
+    values = imp.record.data[name]
+    labelled = isinstance(imp.record.columns[name], Categories)
     return labelled and (
         values.nunique() > _MOST_LEVELS or values.dropna().is_unique or looks_like_ids(values.nunique(), values.count())
     )
@@ -58,10 +58,10 @@ def _missing_data(imp: Mids, data: pd.DataFrame) -> Section:
     missing = data.isna()
     table = pd.DataFrame(
         {
-            "kind": [imp._imputed.columns[name].kind.value for name in data],
+            "kind": [imp.record.columns[name].kind.value for name in data],
             "missing": missing.sum().to_numpy(),
             "share": [f"{share:.1%}" for share in missing.mean()],
-            "imputed": [len(imp._imputed.rows.get(name, ())) for name in data],
+            "imputed": [len(imp.record.rows.get(name, ())) for name in data],
         },
         data.columns.rename("column"),
     )
@@ -75,9 +75,9 @@ def _missing_data(imp: Mids, data: pd.DataFrame) -> Section:
 
 
 def _models(imp: Mids) -> Section:
-    model, rows = imp._run.model, []
+    model, rows = imp.record.model, []
     for block, members in model.blocks.items():
-        for name in (one for one in members if one in imp._imputed.rows):
+        for name in (one for one in members if one in imp.record.rows):
             method, roles = model.methods[name], model.roles[block]
             roles = {method.treatment: 1, **roles} if isinstance(method, Reference) else roles
             used = [f"{one} (cluster)" if role == CLUSTER else str(one) for one, role in roles.items() if one != name]
@@ -96,7 +96,7 @@ def _convergence(imp: Mids, names: list[Hashable]) -> Section:
     section = Section("Convergence", [])
     if not names:
         section.parts.append("No column was imputed by chained equations, so there are no sweeps to judge.")
-    elif not imp.iteration or set(imp._imputed.rows) - set(imp._run.trace):
+    elif not imp.iteration or set(imp.record.rows) - set(imp.record.trace):
         section.parts.append("These imputations have no chains to show: they were not iterated, or came from others.")
     else:
         if imp.m > 1 and imp.iteration > 3:
@@ -130,7 +130,7 @@ def _distributions(imp: Mids, names: list[Hashable]) -> Section:
     section = Section(
         "Observed against imputed", [Picture(plot.density(imp, some), caption) for some in _batches(names, 6)]
     )
-    if left_out := [name for name in imp._imputed.rows if name not in names]:
+    if left_out := [name for name in imp.record.rows if name not in names]:
         section.parts.append(
             f"Not shown, as ids or free text, or as past the first {_MOST_PLOTTED}: {listing(left_out)}."
         )

@@ -13,7 +13,7 @@ import jinja2
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ctimpute.files.saved.entrance import versions
+from ctimpute.files.saved.save import versions
 
 _MOST_ROWS = 200
 _HEADINGS = {

@@ -3,13 +3,13 @@
 from collections.abc import Hashable, Iterable
 
 from ctimpute.errors import counted
-from ctimpute.files.saved.entrance import versions
+from ctimpute.files.saved.save import versions
+from ctimpute.formula.terms import Spline
 from ctimpute.methods.contract import Method
 from ctimpute.methods.mnar import Shifted
 from ctimpute.methods.rho import describe_rho
 from ctimpute.sampler import Mids
 from ctimpute.trials import PotentialOutcomes, ReferenceBased, Trajectories
-from ctimpute.trials.pieces import block_method
 
 RUBIN = "Estimates were combined by Rubin's rules, with the degrees of freedom of Barnard and Rubin."
 _METHODS = {
@@ -58,8 +58,8 @@ def chained_assumptions(imp: Mids) -> list[str]:
     shifted = [f"{name} by {method.ums}" for name, method in methods.items() if isinstance(method, Shifted)]
     found = ["Values are missing at random: given what was observed, being missing says nothing of the value."]
     found += [f"The exceptions are the stated shifts: {joined(shifted)}."] * bool(shifted)
-    found += [f"A function of the analyst's altered the imputed {joined(imp._run.model.post)}."] * bool(
-        imp._run.model.post
+    found += [f"A function of the analyst's altered the imputed {joined(imp.record.model.post)}."] * bool(
+        imp.record.model.post
     )
     found.append("The imputation models hold every variable and interaction that the analysis uses.")
     if improper := [name for name, one in methods.items() if not one.proper or getattr(one, "matchtype", 1) == 0]:
@@ -68,22 +68,22 @@ def chained_assumptions(imp: Mids) -> list[str]:
 
 
 def chained_paragraph(imp: Mids) -> str:
-    data, methods = imp._imputed.data, _methods(imp)
+    data, methods = imp.record.data, _methods(imp)
     incomplete = int(data.isna().any(axis=1).sum())
     opening = f"Of {counted(len(data), 'record')}, {incomplete:,} ({incomplete / len(data):.0%}) had missing values."
-    if not imp._imputed.rows:
+    if not imp.record.rows:
         return f"{opening} None was imputed."
     if not imp.iteration or not methods:
         return f"{opening} We made {counted(imp.m, 'imputation')}. [State how they were made.]"
     shifts = "apart from the stated shifts, " * any(isinstance(one, Shifted) for one in methods.values())
-    by = {name for names in imp._run.model.by.values() for name in names}
+    by = {name for names in imp.record.model.by.values() for name in names}
     return (
         f"{opening} Assuming that, {shifts or 'given the observed data, '}they were missing at random, we made "
         f"{counted(imp.m, 'imputation')} by chained equations, with {counted(imp.iteration, 'iteration')}"
         + f", separately by {joined(sorted(by, key=str))}" * bool(by)
         + f". We used {_by_method(methods)}."
-        + f" The imputed {joined(imp._run.model.post)} were then altered. [State how, and why.]"
-        * bool(imp._run.model.post)
+        + f" The imputed {joined(imp.record.model.post)} were then altered. [State how, and why.]"
+        * bool(imp.record.model.post)
         + " [Several runs were joined, and this describes the first. Add the others.]" * (imp.seed is None)
     )
 
@@ -99,8 +99,8 @@ def potential_assumptions(po: PotentialOutcomes) -> list[str]:
 
 
 def potential_paragraph(po: PotentialOutcomes) -> str:
-    trial, imp = po._trial, po.imputations
-    source = "Chu, Rathbun and Li" if po._method == "MTAL" else "Cai, van Buuren and Vink"
+    trial, imp = po.record.trial, po.imputations
+    source = "Chu, Rathbun and Li" if po.record.method.name == "mtal" else "Cai, van Buuren and Vink"
     latent = " on the latent normal scale" * (trial.family != "gaussian")
     horizon = trial.endpoint.horizon
     return (
@@ -124,11 +124,12 @@ def dropout_assumptions(rb: ReferenceBased) -> list[str]:
 def dropout_paragraph(rb: ReferenceBased) -> str:
     imp = rb.imputations
     return (
-        f"We imputed missing values of {rb._outcome} in {counted(len(imp._imputed.data), 'patient')}, {imp.m:,} times, "
-        f"from a Bayesian repeated-measures model with {_covariance(rb)}, in which the arm and "
-        f"{_covariates(rb._covariates)} had separate effects at each visit. After dropout or an event we assumed "
-        f"{_strategies(rb)}, with {rb.arms[0]} as the reference (Carpenter, Roger and Kenward 2013). "
-        f"{_covariate_imputation(imp, rb._covariates)}We analysed {rb._visit} {rb.visits[-1]} by ANCOVA."
+        f"We imputed missing values of {rb.record.outcome} in {counted(len(imp.record.data), 'patient')}, "
+        f"{imp.m:,} times, from a Bayesian repeated-measures model with {_covariance(rb)}, "
+        f"in which the arm and {_covariates(rb.record.covariates)} had separate effects at each visit. "
+        f"After dropout or an event we assumed {_strategies(rb)}, "
+        f"with {rb.arms[0]} as the reference (Carpenter, Roger and Kenward 2013). "
+        f"{_covariate_imputation(imp, rb.record.covariates)}We analysed {rb.record.visit} {rb.visits[-1]} by ANCOVA."
     )
 
 
@@ -141,7 +142,7 @@ def trajectory_assumptions() -> list[str]:
 
 
 def trajectory_paragraph(model: Trajectories) -> str:
-    fitted, roles = model._fitted, model._fitted.stacking.roles
+    fitted, roles = model.record, model.record.stacking.roles
     return (
         f"We modelled the courses of {joined(roles.outcomes)} under {joined(roles.doses)} in "
         f"{counted(len(fitted.panel.grid.patients), 'patient')} by a factor model whose hidden state is a mixture of "
@@ -152,7 +153,7 @@ def trajectory_paragraph(model: Trajectories) -> str:
 
 
 def _methods(imp: Mids) -> dict[Hashable, Method]:
-    return {name: method for name in imp._imputed.rows if (method := imp._run.model.methods[name])}
+    return {name: method for name in imp.record.rows if (method := imp.record.model.methods[name])}
 
 
 def _by_method(methods: dict[Hashable, Method]) -> str:
@@ -175,11 +176,15 @@ def _covariates(names: Iterable[Hashable]) -> str:
 
 
 def _margin(po: PotentialOutcomes) -> str:
-    if po._method == "MTAL":
+    if po.record.method.name == "mtal":
         return "a neural network"
-    shrunk, curved = getattr(block_method(po._run, po._trial), "shrinkage", False), bool(po.imputations.formulas)
+    shrunk, curved = getattr(po.record.method, "shrinkage", False), _has_splines(po)
     extras = joined(["natural splines"] * curved + ["a ridge penalty"] * shrunk)
-    return _MARGINS[po._trial.family] + f" (with {extras})" * bool(extras)
+    return _MARGINS[po.record.trial.family] + f" (with {extras})" * bool(extras)
+
+
+def _has_splines(po: PotentialOutcomes) -> bool:
+    return any(isinstance(term.factors[0], Spline) for draws in po.record.draws for term in draws.terms)
 
 
 def _strategies(rb: ReferenceBased) -> str:
@@ -191,4 +196,4 @@ def _strategies(rb: ReferenceBased) -> str:
 
 
 def _covariance(rb: ReferenceBased) -> str:
-    return "an unstructured covariance " + ("for each arm" if rb._block.by_arm else "shared by the arms")
+    return "an unstructured covariance " + ("for each arm" if rb.record.method.by_arm else "shared by the arms")

@@ -7,15 +7,17 @@ from typing import Any
 import pandas as pd
 
 from ctimpute import plot
+from ctimpute.analysis.regression import Regression
 from ctimpute.errors import ImputationWarning, InputError
 from ctimpute.pooling import Mipo, Mira
-from ctimpute.pooling.regression import Regression
 from ctimpute.reporting import prose
 from ctimpute.reporting.analyses import pooled, section_for
 from ctimpute.reporting.imputations import describe, events
 from ctimpute.reporting.page import Caution, Page, Picture, Section, Table
 from ctimpute.sampler import Mids
 from ctimpute.trials import PotentialOutcomes, ReferenceBased, Trajectories
+from ctimpute.trials.potential.averages import arm_means, average_effects
+from ctimpute.trials.potential.individual_effects import every_effect
 
 
 def page_for(result: Any, analyses: Sequence[Any], patients: bool) -> Page:
@@ -27,26 +29,30 @@ def page_for(result: Any, analyses: Sequence[Any], patients: bool) -> Page:
     more = [section_for(one) for one in analyses]
     match result:
         case Mids():
-            imported = not result.iteration and not result._run.chains[0].generator and any(result.method.values())
+            imported = not result.iteration and not result.record.chains and any(result.method.values())
             seed = None if imported else result.seed  # that of as_mids is only for going on
-            page = Page("Multiple imputation", f"{result._headline()}.", [*more, *describe(result)], seed)
+            page = Page("Multiple imputation", f"{result.headline()}.", [*more, *describe(result)], seed)
             assumed, paragraph = prose.chained_assumptions(result), prose.chained_paragraph(result)
             rows = result.complete(1) if patients else None
         case PotentialOutcomes():
-            trial, imp = result._trial, result.imputations
+            trial, imp = result.record.trial, result.imputations
             own = [*_effects(result, patients), *more, *describe(imp, trial.outcome_columns, trial.censoring_columns)]
-            page = Page("Treatment effects", f"Potential outcomes {result._headline()}.", own, imp.seed)
+            page = Page("Treatment effects", f"Potential outcomes {result.headline()}.", own, imp.seed)
             assumed, paragraph = prose.potential_assumptions(result), prose.potential_paragraph(result)
-            rows = result._patients_effects() if patients else None
+            rows = every_effect(result.record) if patients else None
         case ReferenceBased():
-            imp, block = result.imputations, result._block
-            own = [_dropout(result), *more, *describe(imp, result._columns, [block.strategy, block.onset])]
-            page = Page("Reference-based imputation", f"Imputation {result._headline()}.", own, imp.seed)
+            imp, block = result.imputations, result.record.method
+            own = [
+                _dropout(result),
+                *more,
+                *describe(imp, result.record.outcome_columns, [block.strategy, block.onset]),
+            ]
+            page = Page("Reference-based imputation", f"Imputation {result.headline()}.", own, imp.seed)
             assumed, paragraph = prose.dropout_assumptions(result), prose.dropout_paragraph(result)
             rows = imp.complete(1)
         case Trajectories():
             page = Page(
-                "Trajectories", f"Trajectories {result._headline()}.", [*_courses(result, patients), *more], result.seed
+                "Trajectories", f"Trajectories {result.headline()}.", [*_courses(result, patients), *more], result.seed
             )
             assumed, paragraph, rows = prose.trajectory_assumptions(), prose.trajectory_paragraph(result), None
         case _:
@@ -75,9 +81,9 @@ def page_for(result: Any, analyses: Sequence[Any], patients: bool) -> Page:
 
 
 def _effects(po: PotentialOutcomes, patients: bool) -> Iterator[Section]:
-    trial, contrasts = po._trial, [(arm, po.arms[0]) for arm in po.arms[1:]]
-    means = po._arm_means()
-    parts = pooled(po._average_effects(), f"The average effect on {trial.description}.")
+    trial, contrasts = po.record.trial, [(arm, po.arms[0]) for arm in po.arms[1:]]
+    means = arm_means(po.record)
+    parts = pooled(average_effects(po.record), f"The average effect on {trial.description}.")
     if trial.family == "binary":
         try:
             ratios = pd.concat({trial.contrast(one)[1]: po.ratios(one) for one in contrasts}, names=["contrast"])
@@ -109,14 +115,18 @@ def _effects(po: PotentialOutcomes, patients: bool) -> Iterator[Section]:
 
 def _dropout(rb: ReferenceBased) -> Section:
     table, note, *_ = pooled(rb.effect(), "Differences from the reference, and least-squares means.")
-    counts = rb.events.join(rb.imputations._imputed.data[rb._block.treatment], on=rb.events.columns[0])
-    sizes = counts.groupby([rb._block.treatment, "strategy", rb._visit], observed=True).size().to_frame("patients")
+    counts = rb.events.join(rb.imputations.record.data[rb.record.method.treatment], on=rb.events.columns[0])
+    sizes = (
+        counts.groupby([rb.record.method.treatment, "strategy", rb.record.visit], observed=True)
+        .size()
+        .to_frame("patients")
+    )
     events = [Table(sizes, "Dropouts and events, by their first affected visit.")] * bool(len(sizes))
     return Section("Pooled results", [note.text, table, *events])
 
 
 def _courses(model: Trajectories, patients: bool) -> Iterator[Section]:
-    fitted, outcomes = model._fitted, model._fitted.stacking.roles.outcomes
+    fitted, outcomes = model.record, model.record.stacking.roles.outcomes
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ImputationWarning)
         caption = "The mean course under the doses given, and that of all patients with no dose."

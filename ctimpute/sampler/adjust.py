@@ -9,27 +9,26 @@ import pandas as pd
 from ctimpute.columns.coding import Categories, Column, Times
 from ctimpute.errors import InputError, quoted
 from ctimpute.kernels.arrays import Bools, Floats
-from ctimpute.methods.contract import Method
 from ctimpute.methods.step import Target
-from ctimpute.methods.visit import Visit
+from ctimpute.methods.update import Update
 from ctimpute.sampler.plan import Plan
 
 
-def adjusted(values: Floats, target: Target, method: Method, visit: Visit, plan: Plan) -> Floats:
+def adjusted(values: Floats, target: Target, update: Update, plan: Plan) -> Floats:
     """The values to write, chains by rows. Each change that the user did not spell out is logged."""
-    name, column = target.name, target.column
+    name, column, method = target.name, target.column, update.step.method
 
     def log(changed: Bools, message: str) -> None:
         for chain in np.flatnonzero(changed.any(axis=1)).tolist():
-            visit.log(chain, name, message, changed=True)
+            update.log(chain, name, message, changed=True)
 
     applies = None
     if name in plan.gates:
         gate, codes = plan.gates[name]
-        applies = np.isin(visit.design.column(gate)[:, target.rows], codes)
+        applies = np.isin(update.design.column(gate)[:, target.rows], codes)
     if not np.isfinite(values).all():
         if not method.derived:
-            raise method.refusal(visit.step, "it gave values that are missing or infinite. Try a simpler model.")
+            raise method.refusal(update.step, "it gave values that are missing or infinite. Try a simpler model.")
         log(
             np.isnan(values) & (True if applies is None else applies),
             "left missing where its formula has no value",

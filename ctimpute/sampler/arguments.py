@@ -12,29 +12,31 @@ from ctimpute.columns.from_r import with_rs_missing_values
 from ctimpute.columns.missing_codes import suspected_codes
 from ctimpute.columns.table import Table, code_table
 from ctimpute.errors import InputError, quoted
+from ctimpute.imputations.log import LogEntry
+from ctimpute.imputations.model import Model
 from ctimpute.kernels.arrays import Bools
 from ctimpute.sampler.blocks import by_column, make_blocks, make_visits
 from ctimpute.sampler.capacity import require_room_for_columns
-from ctimpute.sampler.events import Event, planned
 from ctimpute.sampler.left_alone import find_left_alone
 from ctimpute.sampler.method_choice import choose_methods, named_methods
-from ctimpute.sampler.model import Model
 from ctimpute.sampler.predictors import make_predictors
 from ctimpute.sampler.restrictions import check_applies, check_bounds, check_by, check_post
 
 
-def checked_frame(data: Any, argument: str = "data") -> tuple[pd.DataFrame, list[Event]]:
+def checked_frame(data: Any, argument: str = "data") -> tuple[pd.DataFrame, list[LogEntry]]:
     """A usable frame, in which R's missing values are missing."""
     data, messages = with_rs_missing_values(data_frame(data, argument))
-    events = [planned(name, message, concern="changed") for name, message in messages.items()]
-    return data, events + [planned(name, text, concern="doubtful") for name, text in suspected_codes(data).items()]
+    log_entries = [LogEntry(name, message, concern="changed") for name, message in messages.items()]
+    return data, log_entries + [
+        LogEntry(name, text, concern="doubtful") for name, text in suspected_codes(data).items()
+    ]
 
 
-def admit(data: Any, ignore: Any = None, categorical: tuple[Hashable, ...] = ()) -> tuple[Table, list[Event]]:
+def admit(data: Any, ignore: Any = None, categorical: tuple[Hashable, ...] = ()) -> tuple[Table, list[LogEntry]]:
     """Check and code the frame."""
     data = data_frame(data)
     require_room_for_columns(data.shape[1])
-    data, events = checked_frame(data)
+    data, log_entries = checked_frame(data)
     training = np.ones(len(data), dtype=bool) if ignore is None else ~row_mask(ignore, data.index, "ignore")
     if not training.any():
         raise InputError("ignore is True in every row, which leaves none to fit the models. Keep some.")
@@ -42,14 +44,14 @@ def admit(data: Any, ignore: Any = None, categorical: tuple[Hashable, ...] = ())
     for name, column in table.columns.items():
         if isinstance(column, Categories) and column.too_long and column.dtype != "category":
             message = "taken as labels: its numbers differ only after their 16th digit"
-            events.append(planned(name, message, concern="doubtful"))
-    return table, events
+            log_entries.append(LogEntry(name, message, concern="doubtful"))
+    return table, log_entries
 
 
 def make_model(
     table: Table,
     where: Mapping[Hashable, Bools],
-    events: list[Event],
+    log_entries: list[LogEntry],
     *,
     method: Any = None,
     predictor_matrix: Any = None,
@@ -64,7 +66,7 @@ def make_model(
     applies: Any = None,
     must_fill: Collection[Hashable] = (),
 ) -> Model:
-    """Check the arguments of `mice` against the table, and add to `events` what was decided for the user.
+    """Check the arguments of `mice` against the table, and add to `log_entries` what was decided for the user.
 
     The columns in `must_fill` are imputed even if they are constant or hold ids.
     """
@@ -72,7 +74,7 @@ def make_model(
     blocks, formulas = make_blocks(blocks, formulas, table.columns)
     left_alone = find_left_alone(table, {*must_fill, *named_methods(method, blocks)})
     incomplete = {name for name, n in counts.items() if n and name not in left_alone}
-    methods = choose_methods(method, default_method, blots, table, blocks, incomplete, events)
+    methods = choose_methods(method, default_method, blots, table, blocks, incomplete, log_entries)
     inputs = {name: one.inputs(table.columns) for name, one in methods.items() if one and one.derived}
     for block in formulas:
         if all(name in inputs for name in blocks[block]):
@@ -82,7 +84,7 @@ def make_model(
         given |= {"bounds": mapping(bounds, "bounds"), "formulas": formulas}
         if unused := [argument for argument, entries in given.items() if name in entries]:
             message = f"left missing: its method is '', so its entry in {' and '.join(unused)} is not used"
-            events.append(planned(name, message, concern="left missing"))
+            log_entries.append(LogEntry(name, message, concern="left missing"))
     conditions = check_applies(applies, table)
     for name, (gate, _) in conditions.items():
         if any({name, gate} <= set(members) for members in blocks.values()):
@@ -100,9 +102,9 @@ def make_model(
     return Model(
         blocks=blocks,
         methods=methods,
-        predictors=make_predictors(predictor_matrix, table, blocks, busy, chained, inputs, left_alone, events),
+        predictors=make_predictors(predictor_matrix, table, blocks, busy, chained, inputs, left_alone, log_entries),
         formulas=formulas,
-        visits=visits,
+        visit_sequence=visits,
         post=check_post(post, table),
         bounds=check_bounds(bounds, table),
         by=dict.fromkeys(blocks, check_by(by, table)),

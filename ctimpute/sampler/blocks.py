@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 from ctimpute.checks import known_columns, mapping, one_of
 from ctimpute.columns.coding import Column
-from ctimpute.columns.imputation_formula import responses
 from ctimpute.errors import InputError, listing, quoted, suggestion
+from ctimpute.formula.imputation_model import responses
 
 Blocks: TypeAlias = Mapping[Hashable, tuple[Hashable, ...]]
 Needs: TypeAlias = Mapping[Hashable, tuple[Hashable, ...]]  # the columns that a column must come after

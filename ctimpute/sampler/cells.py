@@ -7,13 +7,13 @@ import numpy as np
 
 from ctimpute.columns.coding import encode_values
 from ctimpute.columns.table import Table
-from ctimpute.columns.terms import unseen_levels
 from ctimpute.errors import counted, listing, quoted
+from ctimpute.formula.terms import unseen_levels
+from ctimpute.imputations.log import LogEntry
+from ctimpute.imputations.model import Model
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.methods.contract import Method
 from ctimpute.sampler.blocks import in_dependency_order
-from ctimpute.sampler.events import Event, planned
-from ctimpute.sampler.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,9 +26,9 @@ class Cells:
     passive: list[Hashable]  # each after its inputs
 
 
-def find_cells(table: Table, model: Model, where: Mapping[Hashable, Bools], events: list[Event]) -> Cells:
+def find_cells(table: Table, model: Model, where: Mapping[Hashable, Bools], log_entries: list[LogEntry]) -> Cells:
     """Narrow the cells asked for to those that can be imputed, and log the others."""
-    visited = {name for block in model.visits for name in model.blocks[block]}
+    visited = {name for block in model.visit_sequence for name in model.blocks[block]}
     inputs = {n: m.inputs(table.columns) for n, m in model.methods.items() if m and m.derived}
     gates = {n: (c.gate, encode_values(table.columns[c.gate], c.values, "applies")) for n, c in model.applies.items()}
     needs = {n: (*inputs.get(n, ()), *gates.get(n, ())[:1]) for n in table.columns}
@@ -46,20 +46,22 @@ def find_cells(table: Table, model: Model, where: Mapping[Hashable, Bools], even
             possible = np.isin(table.codes[gate], codes) | (table.missing[gate] & ~holes.get(gate, False))
             if method and gate in absent and (n := int(np.count_nonzero(fill & absent[gate] & table.missing[gate]))):
                 message = f"left missing in {counted(n, 'row')}, where {quoted(gate)} has no value"
-                events.append(planned(name, message, method.name, "left missing"))
+                log_entries.append(LogEntry(name, message, method.name, "left missing"))
             fill, expected = np.logical_and(fill, possible), np.logical_and(expected, possible)
         if method is None:
             if n := int(np.count_nonzero(fill & ~table.missing[name])):
-                events.append(planned(name, f"keeps {counted(n, 'observed value')} marked in where: it has no method"))
+                log_entries.append(
+                    LogEntry(name, f"keeps {counted(n, 'observed value')} marked in where: it has no method")
+                )
             fill = np.zeros_like(fill)
         elif cause := model.left_alone.get(name) or _why_not_imputed(table, name, name in visited, method):
             if fill.any():
-                events.append(planned(name, f"left missing: {cause}", method.name, "left missing"))
+                log_entries.append(LogEntry(name, f"left missing: {cause}", method.name, "left missing"))
             fill = np.zeros_like(fill)
         elif lacking := [one for one in inputs.get(name, ()) if one in holes and (fill & holes[one]).any()]:
             stuck = fill & np.any([holes[one] for one in lacking], axis=0)
             message = f"left missing in {counted(int(stuck.sum()), 'row')}, where {listing(lacking)} has no value"
-            events.append(planned(name, message, method.name, "left missing"))
+            log_entries.append(LogEntry(name, message, method.name, "left missing"))
             fill = fill & ~stuck
         if fill.any():
             rows[name] = np.flatnonzero(fill)

@@ -9,10 +9,10 @@ from ctimpute.columns.coding import Categories
 from ctimpute.columns.identifiers import names_a_patient, names_an_id
 from ctimpute.columns.table import Table
 from ctimpute.errors import counted, listing, quoted
+from ctimpute.imputations.log import LogEntry
+from ctimpute.imputations.model import Model
 from ctimpute.kernels.arrays import Bools, Ints
 from ctimpute.methods.passive import Passive
-from ctimpute.sampler.events import Event, planned
-from ctimpute.sampler.model import Model
 
 _GLANCE = 1000  # rows that are enough to rule out a measurement as a grouping
 _FEWEST_PATIENTS = 10
@@ -21,25 +21,25 @@ _MOST_GROUPS = 20
 _FEWEST_BLANKS = 10  # fewer may fill a rare group by chance
 
 
-def find_doubts(table: Table, model: Model, where: Mapping[Hashable, Bools]) -> list[Event]:
+def find_doubts(table: Table, model: Model, where: Mapping[Hashable, Bools]) -> list[LogEntry]:
     """What to tell the user. Nothing is changed."""
     methods = {
         name: method
         for name, method in model.methods.items()
         if method and not method.derived and name not in model.left_alone and where[name].any()
     }
-    events = list(_contradicted_formulas(table, model))
+    log_entries = list(_contradicted_formulas(table, model))
     if not methods:
-        return events
+        return log_entries
     groupings = dict(_groupings(table))
     chained = [name for name, method in methods.items() if not method.joint and name not in model.applies]
-    events += _blank_groups(table, groupings, chained, where)
+    log_entries += _blank_groups(table, groupings, chained, where)
     if not any(method.clustered for method in methods.values()):
-        events += _repeated_patients(table, groupings, methods)
-    return events
+        log_entries += _repeated_patients(table, groupings, methods)
+    return log_entries
 
 
-def _contradicted_formulas(table: Table, model: Model) -> Iterator[Event]:
+def _contradicted_formulas(table: Table, model: Model) -> Iterator[LogEntry]:
     """Passive formulas that do not give their column's observed values, as when the units are wrong."""
     for name, method in model.methods.items():
         if not isinstance(method, Passive):
@@ -60,7 +60,7 @@ def _contradicted_formulas(table: Table, model: Model) -> Iterator[Event]:
                 f"its formula does not give the observed value in {wrong:,} of the {checked:,} rows that can show "
                 "it, so the imputed values mean something else. Check the formula and its units"
             )
-            yield planned(name, message, method.name, "doubtful")
+            yield LogEntry(name, message, method.name, "doubtful")
 
 
 def _groupings(table: Table) -> Iterator[tuple[Hashable, Ints]]:
@@ -75,7 +75,7 @@ def _groupings(table: Table) -> Iterator[tuple[Hashable, Ints]]:
 
 def _blank_groups(
     table: Table, groupings: Mapping[Hashable, Ints], names: Collection[Hashable], where: Mapping[Hashable, Bools]
-) -> Iterator[Event]:
+) -> Iterator[LogEntry]:
     """Columns that are missing in whole groups and nowhere else, as a change from baseline is at baseline."""
     sizes = {name: np.bincount(one) for name, one in groupings.items() if one.min() == 0 and one.max() < _MOST_GROUPS}
     for name in names:
@@ -90,11 +90,13 @@ def _blank_groups(
                     f"missing exactly where {quoted(other)} is {listing(values)}, and imputed there from other "
                     "rows alone. If it does not apply there, say so with applies=, or leave it out"
                 )
-                yield planned(name, message, concern="doubtful")
+                yield LogEntry(name, message, concern="doubtful")
                 break
 
 
-def _repeated_patients(table: Table, groupings: Mapping[Hashable, Ints], imputed: Collection[Hashable]) -> list[Event]:
+def _repeated_patients(
+    table: Table, groupings: Mapping[Hashable, Ints], imputed: Collection[Hashable]
+) -> list[LogEntry]:
     index = table.data.index
     levels = {name: index.get_level_values(k) for k, name in enumerate(index.names) if names_an_id(name)}
     # An index also repeats after frames are stacked, so it counts only if its rows are alike.
@@ -114,7 +116,7 @@ def _repeated_patients(table: Table, groupings: Mapping[Hashable, Ints], imputed
         "as if each were another patient's. Reshape to the wide form, with one row for each patient; or mark this "
         "column -2 in predictor_matrix, and use the 2l methods ('2l.pan', '2lonly.pmm')"
     )
-    return [planned(name, message, concern="doubtful")]
+    return [LogEntry(name, message, concern="doubtful")]
 
 
 def _repeats(groups: Ints) -> bool:

@@ -10,11 +10,11 @@ from ctimpute.checks import mapping
 from ctimpute.columns.coding import Kind
 from ctimpute.columns.table import Table
 from ctimpute.errors import InputError, listing, quoted
+from ctimpute.imputations.log import LogEntry
 from ctimpute.methods.contract import Method
 from ctimpute.methods.logistic import MOST_CLASSES, Logistic
 from ctimpute.methods.registry import resolve
 from ctimpute.sampler.blocks import Blocks, by_column
-from ctimpute.sampler.events import Event, planned
 
 _DEFAULTS = dict(zip(Kind, ("pmm", "logreg", "polyreg", "polr"), strict=True))
 _MOST_DEFAULT_PARAMETERS = 1500
@@ -27,7 +27,7 @@ def choose_methods(
     table: Table,
     blocks: Blocks,
     incomplete: Collection[Hashable],
-    events: list[Event],
+    log_entries: list[LogEntry],
 ) -> dict[Hashable, Method | None]:
     """A method for every column. The complete ones get one too, for the sake of new rows."""
     defaults = _defaults(default_method)
@@ -49,7 +49,7 @@ def choose_methods(
                 choice = resolve(lighter, {})
                 if name in incomplete:
                     message = f"has {table.levels_seen[name]} levels, too many for a logistic model"
-                    events.append(planned(name, f"{message}, so {lighter!r} imputes it", lighter))
+                    log_entries.append(LogEntry(name, f"{message}, so {lighter!r} imputes it", lighter))
             if choice and name in options and not unsuited:
                 choice = choice.with_options(options[name])
         chosen[name] = choice

@@ -1,24 +1,24 @@
 """`Mids`: a multiply imputed data set."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from html import escape
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ctimpute.checks import data_frame, recorded_seed, whole_number
-from ctimpute.columns.imputed import Imputed
-from ctimpute.columns.table import code_table
+from ctimpute.analysis.mira import Mira
+from ctimpute.analysis.with_ import analyse
+from ctimpute.checks import recorded_seed, whole_number
 from ctimpute.errors import counted
+from ctimpute.imputations.complete import completed
+from ctimpute.imputations.log import log_frame, warn_once
+from ctimpute.imputations.record import Imputations
 from ctimpute.methods.registry import as_given
-from ctimpute.pooling import Mira, analyse
-from ctimpute.sampler.completed import completed
-from ctimpute.sampler.events import events_frame, warn_once
-from ctimpute.sampler.rows import filtered, new_rows_alone, with_new_rows
-from ctimpute.sampler.run import Run, resume, start
-from ctimpute.sampler.subgroups import chosen_rows
+from ctimpute.sampler.filter import chosen_rows
+from ctimpute.sampler.impute_new import impute_new
+from ctimpute.sampler.run import resume
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,80 +28,80 @@ class Mids:
     It never changes: each attribute is a copy, which may be edited and passed back to `mice`.
     """
 
-    _run: Run
+    record: Imputations
 
     @property
     def data(self) -> pd.DataFrame:
         """The incomplete data."""
-        return self._imputed.data.copy()
+        return self.record.data.copy()
 
     @property
     def m(self) -> int:
         """The number of imputations."""
-        return self._imputed.m
+        return self.record.m
 
     @property
     def iteration(self) -> int:
         """The number of sweeps so far."""
-        return self._run.iteration
+        return self.record.iteration
 
     @property
     def seed(self) -> int | None:
         """The seed that repeats this run, or None if the imputations came from several sources."""
-        return self._run.seed
+        return self.record.seed
 
     @property
     def blocks(self) -> dict[Hashable, list[Hashable]]:
         """Each block's columns."""
-        return {name: list(members) for name, members in self._run.model.blocks.items()}
+        return {name: list(members) for name, members in self.record.model.blocks.items()}
 
     @property
     def method(self) -> dict[Hashable, Any]:
         """Each block's method, or "" if it imputed nothing. A block whose methods differ is listed by column."""
-        model, shown = self._run.model, {}
+        model, shown = self.record.model, {}
         for block, members in model.blocks.items():
-            used = [as_given(model.methods[name]) for name in members if name in self._imputed.rows]
+            used = [as_given(model.methods[name]) for name in members if name in self.record.rows]
             if all(repr(one) == repr(used[0]) for one in used):
                 shown[block] = used[0] if used else ""
             else:
-                shown |= {n: as_given(model.methods[n]) if n in self._imputed.rows else "" for n in members}
+                shown |= {n: as_given(model.methods[n]) if n in self.record.rows else "" for n in members}
         return shown
 
     @property
     def predictor_matrix(self) -> pd.DataFrame:
         """Blocks by columns. A block with a formula takes its predictors from that."""
-        return self._run.model.predictors.copy()
+        return self.record.model.predictors.copy()
 
     @property
     def formulas(self) -> dict[Hashable, str]:
         """The formulas, by block."""
-        return dict(self._run.model.formulas)
+        return dict(self.record.model.formulas)
 
     @property
     def visit_sequence(self) -> list[Hashable]:
         """The blocks, in the order of a sweep."""
-        return list(self._run.model.visits)
+        return list(self.record.model.visit_sequence)
 
     @property
     def where(self) -> pd.DataFrame:
         """True for each cell that was imputed."""
-        masks, data = self._run.where().values(), self._imputed.data
+        masks, data = self.record.where().values(), self.record.data
         return pd.DataFrame(np.column_stack(list(masks)), data.index.copy(), data.columns.copy())
 
     @property
     def ignore(self) -> pd.Series:
         """True for each row that fitted no model."""
-        return pd.Series(~self._run.training, self._imputed.data.index.copy())
+        return pd.Series(~self.record.training, self.record.data.index.copy())
 
     @property
     def nmis(self) -> pd.Series:
         """The number of missing values in each column."""
-        return self._imputed.data.isna().sum().copy()
+        return self.record.data.isna().sum().copy()
 
     @property
     def imp(self) -> dict[Hashable, pd.DataFrame]:
         """For each column, its imputed rows by imputations 1 to m."""
-        imputed, frames = self._imputed, {}
+        imputed, frames = self.record, {}
         for name, column in imputed.columns.items():
             cells = imputed.cells.get(name, np.empty((self.m, 0)))
             frame = pd.DataFrame({i + 1: column.decode(codes) for i, codes in enumerate(cells)})
@@ -124,7 +124,7 @@ class Mids:
     @property
     def logged_events(self) -> pd.DataFrame:
         """What was dropped, shrunk, rounded or left missing. Iteration and imputation 0 mean all of them."""
-        return events_frame(self._run.events)
+        return log_frame(self.record.log)
 
     def complete(self, action: Any = 1, *, include: bool = False) -> Any:
         """Completed data.
@@ -133,7 +133,7 @@ class Mids:
         "all", a list of frames; "long", stacked with the columns `.imp` and `.id`; "stacked", without these;
         "broad", side by side; "repeated", side by side and grouped by column. `include` puts the original first.
         """
-        return completed(self._imputed, action, include)
+        return completed(self.record, action, include)
 
     def with_(self, model: Any, *, family: Any = None, n_jobs: int | None = None, progress: bool | None = None) -> Mira:
         """Analyse each completed frame, for `pool`.
@@ -141,13 +141,13 @@ class Mids:
         `model` is a formula, with `family` for a GLM, or a function of a frame that returns a statsmodels or
         lifelines result, or `(estimates, covariance)`.
         """
-        return analyse(self._imputed, model, family, n_jobs=n_jobs, progress=progress)
+        return analyse(self.record.values_only(), model, family, n_jobs=n_jobs, progress=progress)
 
     def resume(self, maxit: int = 1, *, n_jobs: int | None = None, progress: bool | None = None) -> "Mids":
         """Run `maxit` more sweeps. The result equals that of one longer run, bit for bit."""
-        run = resume(self._run, whole_number(maxit, "maxit", least=0), n_jobs, progress)
-        old = set(self._run.events)
-        warn_once([event for event in run.events if event not in old])
+        run, _ = resume(self.record, whole_number(maxit, "maxit", least=0), n_jobs, progress)
+        old = set(self.record.log)
+        warn_once([entry for entry in run.log if entry not in old])
         return Mids(run)
 
     def impute_new(
@@ -166,10 +166,9 @@ class Mids:
         """
         sweeps = max(self.iteration, 5) if maxit is None else whole_number(maxit, "maxit")
         seed = None if seed is None else recorded_seed(seed)
-        newdata = data_frame(newdata, "newdata")
-        run = with_new_rows(self._run, newdata, maxit=sweeps, seed=seed, n_jobs=n_jobs, progress=progress)
-        warn_once(run.events)
-        return Mids(new_rows_alone(run, newdata))
+        run, _ = impute_new(self.record, newdata, maxit=sweeps, seed=seed, n_jobs=n_jobs, progress=progress)
+        warn_once(run.log)
+        return Mids(run)
 
     def filter(self, rows: Any) -> "Mids":
         """Keep the rows marked True, by a mask or by a function that takes the incomplete data and returns one.
@@ -177,20 +176,21 @@ class Mids:
         The same rows are kept in every imputation, so it warns if they depend on an imputed column. Take such a
         subgroup inside the function that `with_` is given.
         """
-        return Mids(filtered(self._run, chosen_rows(self._imputed, rows)))
+        part = self.record.subset(chosen_rows(self.record, rows))
+        return Mids(replace(part, cut_from=self.record.cut_from or self.record.digest()))
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
-        return (self._imputed.frame(i) for i in range(self.m))
+        return (self.record.frame(i) for i in range(self.m))
 
     def __len__(self) -> int:
         return self.m
 
     def __repr__(self) -> str:
-        return f"<Mids: {self._headline()}>"
+        return f"<Mids: {self.headline()}>"
 
     def _repr_html_(self) -> str:
-        imputed = self._imputed
-        methods = {name: as_given(self._run.model.methods[name]) for name in imputed.rows}
+        imputed = self.record
+        methods = {name: as_given(self.record.model.methods[name]) for name in imputed.rows}
         table = pd.DataFrame(
             [
                 (len(rows), str(getattr(methods[name], "__name__", methods[name])))
@@ -199,43 +199,20 @@ class Mids:
             index=list(imputed.rows),
             columns=["imputed", "method"],
         )
-        return f"<p><b>Mids</b>: {escape(self._headline())}</p>{table.to_html(max_rows=30)}"
+        return f"<p><b>Mids</b>: {escape(self.headline())}</p>{table.to_html(max_rows=30)}"
 
-    def _headline(self) -> str:
-        n, p = self._imputed.data.shape
-        cells = sum(len(rows) for rows in self._imputed.rows.values())
-        events = f", {counted(len(self._run.events), 'logged event')}" if self._run.events else ""
+    def headline(self) -> str:
+        """The result in one line."""
+        n, p = self.record.data.shape
+        cells = sum(len(rows) for rows in self.record.rows.values())
+        log_entries = f", {counted(len(self.record.log), 'logged event')}" if self.record.log else ""
         return (
             f"{counted(self.m, 'imputation')} of {counted(cells, 'cell')} in {n:,} x {p}, "
-            f"{counted(self.iteration, 'iteration')}{events}"
+            f"{counted(self.iteration, 'iteration')}{log_entries}"
         )
 
-    @property
-    def _imputed(self) -> Imputed:
-        return self._run.imputed
-
     def _trace(self, statistic: int) -> pd.DataFrame:
-        trace = self._run.trace
+        trace = self.record.trace
         values = np.hstack([np.empty((self.iteration, 0)), *(one[:, :, statistic].T for one in trace.values())])
         columns = pd.MultiIndex.from_product([list(trace), range(1, self.m + 1)], names=["column", "imputation"])
         return pd.DataFrame(values, pd.RangeIndex(1, self.iteration + 1, name="iteration"), columns)
-
-    def _rerun(self, *, data: pd.DataFrame, m: int, seed: int, n_jobs: int | None = None) -> "Mids":
-        """The same model on the same rows with more cells missing. It gives no warning."""
-        run = self._run
-        run.require_training_rows("refit the model")
-        table = code_table(data, run.training, earlier=self._imputed.columns)
-        sweeps = run.iteration or 5
-        return Mids(
-            start(
-                table,
-                run.model,
-                table.missing,
-                [],
-                m=m,
-                maxit=sweeps,
-                seed=seed,
-                n_jobs=n_jobs,
-                progress=None,
-            )
-        )

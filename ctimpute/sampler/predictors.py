@@ -10,10 +10,10 @@ from ctimpute.checks import known_columns
 from ctimpute.columns.table import Table
 from ctimpute.errors import InputError, listing, quoted, suggestion
 from ctimpute.frames import as_pandas
+from ctimpute.imputations.log import LogEntry
+from ctimpute.imputations.model import CLUSTER
 from ctimpute.sampler.blocks import Blocks, Needs, block_of, in_dependency_order
-from ctimpute.sampler.events import Event, planned
-from ctimpute.sampler.model import CLUSTER
-from ctimpute.sampler.twins import part_twins
+from ctimpute.sampler.collinear import part_twins
 
 _ROLES = (CLUSTER, 0, 1, 2, 3, 4)
 
@@ -26,7 +26,7 @@ def make_predictors(
     chained: Collection[Hashable],
     inputs: Needs,
     left_alone: Collection[Hashable],
-    events: list[Event],
+    log_entries: list[LogEntry],
 ) -> pd.DataFrame:
     """The matrix of blocks by columns.
 
@@ -46,7 +46,7 @@ def make_predictors(
             matrix[matrix[:, j] > 0, j] = 0
         elif name not in inputs and (cause := _why_not_a_predictor(table, name)):
             if (matrix[in_use, j] > 0).any() and table.n_observed(name):
-                events.append(planned(name, f"left out as a predictor: {cause}", concern="predictor"))
+                log_entries.append(LogEntry(name, f"left out as a predictor: {cause}", concern="predictor"))
             matrix[matrix[:, j] > 0, j] = 0
 
     row = {name: i for i, name in enumerate(blocks)}
@@ -57,8 +57,8 @@ def make_predictors(
             matrix[[row[owners[source]] for source in loops], position[name]] = 0
         elif fed := [source for source in loops if owners[source] in busy]:
             message = f"predicts {listing(fed)}, from which it is computed: such feedback can stop a chain mixing"
-            events.append(planned(name, message, "passive"))
-    part_twins(matrix, {name: row[owners[name]] for name in chained}, table, events)
+            log_entries.append(LogEntry(name, message, "passive"))
+    part_twins(matrix, {name: row[owners[name]] for name in chained}, table, log_entries)
     return pd.DataFrame(matrix, index=pd.Index(list(blocks), tupleize_cols=False), columns=table.data.columns)
 
 

@@ -11,8 +11,8 @@ from ctimpute.columns.coding import Categories, Integers, encode_values
 from ctimpute.columns.table import Table
 from ctimpute.errors import InputError, counted, quoted
 from ctimpute.frames import as_pandas
+from ctimpute.imputations.model import Condition
 from ctimpute.kernels.arrays import Bools
-from ctimpute.sampler.model import Condition
 
 
 def check_where(given: Any, table: Table) -> dict[Hashable, Bools]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ctimpute.pooling.display import as_html
+from ctimpute.display import as_html
 
 MOST_GROUPS = 1000  # arms or tumour types
 MOST_VALUES = 50_000_000  # patients times their arms, times or covariates: 400 MB for each such table

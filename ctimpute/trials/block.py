@@ -9,11 +9,12 @@ import pandas as pd
 
 from ctimpute.checks import known_columns, mapping, recorded_seed, whole_number
 from ctimpute.columns.table import Table
+from ctimpute.imputations.log import LogEntry, warn_once
+from ctimpute.imputations.record import Imputations
+from ctimpute.kernels.arrays import Floats
 from ctimpute.methods.contract import Method
 from ctimpute.methods.registry import resolve
 from ctimpute.sampler.arguments import make_model
-from ctimpute.sampler.events import Event, warn_once
-from ctimpute.sampler.mids import Mids
 from ctimpute.sampler.run import start
 
 # The unseen outcomes are drawn from the imputed covariates and then predict them, which slows the mixing.
@@ -24,7 +25,7 @@ def impute_block(
     table: Table,
     block: tuple[str, Sequence[Hashable]],
     block_method: Method,
-    events: list[Event],
+    log_entries: list[LogEntry],
     *,
     treatment: Hashable,
     covariates: Sequence[Hashable],
@@ -34,9 +35,9 @@ def impute_block(
     seed: int | np.random.Generator | None,
     n_jobs: int | None,
     progress: bool | None,
-    formula: str | None = None,
-) -> Mids:
-    """`block` is a name and its columns. `method` is the covariates'. `formula` gives the block's predictors.
+    splines: Mapping[Hashable, Floats] | None = None,
+) -> tuple[Imputations, list[list[Any]]]:
+    """`block` is a name and its columns. `method` is the covariates'. `splines` has the knots of those that bend.
 
     Any other column of the table is for the block's method to read: it predicts nothing, and is not imputed.
     """
@@ -59,18 +60,19 @@ def impute_block(
     model = make_model(
         table,
         table.missing,
-        events,
+        log_entries,
         blocks={name: outcomes},
         method={**methods, **dict.fromkeys(left_alone, ""), name: block_method},
         predictor_matrix=predictors,
-        formulas=formula and {name: formula},
         must_fill=[*outcomes, *informative(table, covariates)],
     )
-    model = replace(model, optional=frozenset(left_alone))
+    model = replace(model, optional=frozenset(left_alone), splines={name: splines} if splines else {})
     sweeps = (_SWEEPS if incomplete else 1) if maxit is None else whole_number(maxit, "maxit")
-    run = start(table, model, table.missing, events, m=m, maxit=sweeps, seed=seed, n_jobs=n_jobs, progress=progress)
-    warn_once(run.events)
-    return Mids(run)
+    record, parameters = start(
+        table, model, table.missing, log_entries, m=m, maxit=sweeps, seed=seed, n_jobs=n_jobs, progress=progress
+    )
+    warn_once(record.log)
+    return record, parameters
 
 
 def informative(table: Table, covariates: Sequence[Hashable]) -> list[Hashable]:

@@ -7,31 +7,31 @@ import pandas as pd
 
 from ctimpute.columns.identifiers import names_a_patient
 from ctimpute.errors import counted, listing, quoted
+from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Bools, Ints
-from ctimpute.sampler.events import Event, planned
-from ctimpute.trials.endpoints import censoring_doubt
-from ctimpute.trials.trial import Trial
+from ctimpute.trials.potential.endpoints import censoring_doubt
+from ctimpute.trials.potential.trial import Trial
 
 _FEWEST_PATIENTS = 10  # for a column to pass for their id by its values alone
 
 
-def doubt(column: Hashable, message: str) -> Event:
-    return planned(column, message, concern="doubtful")
+def doubt(column: Hashable, message: str) -> LogEntry:
+    return LogEntry(column, message, concern="doubtful")
 
 
-def trial_doubts(data: pd.DataFrame, trial: Trial) -> list[Event]:
+def trial_doubts(data: pd.DataFrame, trial: Trial) -> list[LogEntry]:
     """For data with one row a patient."""
-    events = [*arm_doubts(trial.treatment, trial.arms), *repeated_patients(data, trial.assigned)]
+    log_entries = [*arm_doubts(trial.treatment, trial.arms), *repeated_patients(data, trial.assigned)]
     outcomes = data[trial.outcome][trial.assigned >= 0]
     if outcomes.nunique() == 1 and (blanks := int(outcomes.isna().sum())):
         message = f"has one observed value and {counted(blanks, 'blank')}, so it shows no effect"
-        events.append(doubt(trial.outcome, f'{message}; if a blank means "no", fill that in'))
+        log_entries.append(doubt(trial.outcome, f'{message}; if a blank means "no", fill that in'))
     if message_on_event := censoring_doubt(trial.endpoint.event):
-        events.append(doubt(trial.endpoint.event, message_on_event))
-    return events
+        log_entries.append(doubt(trial.endpoint.event, message_on_event))
+    return log_entries
 
 
-def arm_doubts(treatment: Hashable, arms: Sequence[Hashable]) -> list[Event]:
+def arm_doubts(treatment: Hashable, arms: Sequence[Hashable]) -> list[LogEntry]:
     """Arms that are spelt alike but for case and spaces."""
     texts = {arm: "".join(arm.split()).casefold() for arm in arms if isinstance(arm, str)}
     odd = [arm for arm, text in texts.items() if list(texts.values()).count(text) > 1]
@@ -39,7 +39,7 @@ def arm_doubts(treatment: Hashable, arms: Sequence[Hashable]) -> list[Event]:
     return [doubt(treatment, message)] if odd else []
 
 
-def repeated_patients(data: pd.DataFrame, assigned: Ints) -> list[Event]:
+def repeated_patients(data: pd.DataFrame, assigned: Ints) -> list[LogEntry]:
     """Several rows for a patient, whose id is known by its name, or by having one arm and each visit once."""
     inside = assigned >= 0
     groupings, arms = dict(_groupings(data, inside)), assigned[inside]

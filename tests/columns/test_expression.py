@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 
 from ctimpute import InputError
-from ctimpute.columns.expression import Expression
 from ctimpute.columns.kinds import describe
+from ctimpute.formula.expression import Expression
 from tests.pooling.test_formulas import expressions
 
 GRADES = ["mild", "moderate", "severe"]

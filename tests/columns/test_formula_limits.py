@@ -9,9 +9,9 @@ import pytest
 
 import ctimpute as ct
 from ctimpute import InputError
-from ctimpute.columns.expression import Expression
-from ctimpute.columns.formula.evaluate import _KNOWN
-from ctimpute.columns.imputation_formula import predictor_terms, responses
+from ctimpute.formula.evaluate import _KNOWN
+from ctimpute.formula.expression import Expression
+from ctimpute.formula.imputation_model import predictor_terms, responses
 from ctimpute.pooling import analyse
 from tests.pooling.helpers import hot_deck, trial
 

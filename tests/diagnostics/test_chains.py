@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from ctimpute import InputError, report
-from ctimpute.diagnostics.chains import _p_of_drift, _p_of_memory, autocorrelation, convergence, rhat, unmixed
+from ctimpute.diagnostics.convergence import _p_of_drift, _p_of_memory, autocorrelation, convergence, rhat, unmixed
 from ctimpute.sampler import mice
 from tests.diagnostics.frames import awkward, normal
 from tests.frames import numeric, quietly

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from ctimpute import InputError
-from ctimpute.diagnostics.hazard import nelsonaalen
+from ctimpute.diagnostics.nelsonaalen import nelsonaalen
 
 SMALL = pd.DataFrame({"time": [2, 1, 1, 2, 3], "status": [0, 1, 1, 1, 0]}, index=list("aabbc"))
 HAZARD = np.cumsum([1 / 5, 1 / 4, 1 / 3])[[2, 1, 1, 2, 2]]

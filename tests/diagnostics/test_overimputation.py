@@ -4,7 +4,7 @@ import pytest
 
 from ctimpute import InputError
 from ctimpute.diagnostics import overimpute
-from ctimpute.diagnostics.overimputation import prediction_interval
+from ctimpute.diagnostics.overimpute import prediction_interval
 from ctimpute.sampler import mice
 from tests.diagnostics.frames import awkward, normal
 

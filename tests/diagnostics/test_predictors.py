@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from ctimpute import InputError
-from ctimpute.diagnostics.predictors import quickpred
+from ctimpute.diagnostics.quickpred import quickpred
 from ctimpute.sampler import mice
 from tests.diagnostics.frames import awkward, normal
 

@@ -8,13 +8,13 @@ from scipy.linalg import block_diag, null_space
 from scipy.special import softmax
 from scipy.stats import multivariate_normal, norm
 
-from ctimpute.kernels.state_mixture.courses import Normals, courses, lognormal_differences, quantile, unchanged
-from ctimpute.kernels.state_mixture.exposure import Exposure, make_exposure, scaled
-from ctimpute.kernels.state_mixture.fitting import fit
-from ctimpute.kernels.state_mixture.model import ADDITIVE, Form, Parameters, make_sample, posterior
-from ctimpute.kernels.state_mixture.search import Wishes, choose
-from ctimpute.kernels.state_mixture.starts import first_start, mixture_starts, with_new_state
-from ctimpute.kernels.state_mixture.steps import log_prior, maximise
+from ctimpute.kernels.gmcg.courses import Normals, courses, lognormal_differences, quantile, unchanged
+from ctimpute.kernels.gmcg.exposure import Exposure, make_exposure, scaled
+from ctimpute.kernels.gmcg.fitting import fit
+from ctimpute.kernels.gmcg.model import ADDITIVE, Form, Parameters, make_sample, posterior
+from ctimpute.kernels.gmcg.search import Wishes, choose
+from ctimpute.kernels.gmcg.starts import first_start, mixture_starts, with_new_state
+from ctimpute.kernels.gmcg.steps import log_prior, maximise
 
 PAST, LATER, STATES = 2, 4, 4
 ONE_DOSE = Exposure(np.array([[-1.0], [1.0]]), np.empty((0, 2), dtype=int), np.ones((1, 1, 1)), np.zeros(1, dtype=bool))

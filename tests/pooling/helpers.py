@@ -5,9 +5,9 @@ import io
 import numpy as np
 import pandas as pd
 
-from ctimpute.columns.imputed import Imputed
 from ctimpute.columns.kinds import describe
-from ctimpute.files.saved.entrance import read_result, write_result
+from ctimpute.files.saved.save import read_result, write_result
+from ctimpute.imputations.record import Imputations
 
 
 def hot_deck(data, m=5, seed=0, skip=()):
@@ -21,7 +21,7 @@ def hot_deck(data, m=5, seed=0, skip=()):
         if missing.any() and name not in skip:
             rows[name] = np.flatnonzero(missing)
             cells[name] = rng.choice(codes[~missing], (m, missing.sum()))
-    return Imputed(data, columns, rows, cells, m)
+    return Imputations(data, columns, rows, cells, m)
 
 
 def frames(imputed):

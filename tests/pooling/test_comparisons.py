@@ -9,8 +9,8 @@ from scipy import stats
 from statsmodels.miscmodels.ordinal_model import OrderedModel
 
 from ctimpute import InputError
-from ctimpute.columns.imputed import Imputed
 from ctimpute.columns.kinds import describe
+from ctimpute.imputations.record import Imputations
 from ctimpute.kernels import rubin
 from ctimpute.pooling import D1, D2, D3, analyse, pool
 from tests.pooling.helpers import hot_deck, trial
@@ -114,7 +114,7 @@ def proper_imputations(rng, n=60, m=10):
     cells = draws @ x[missing].T + sigma * rng.normal(size=(m, missing.sum()))
     data = pd.DataFrame({"y": np.where(missing, np.nan, y), "x": x[:, 1], "a": x[:, 2], "b": x[:, 3]})
     columns = {name: describe(values) for name, values in data.items()}
-    return Imputed(data, columns, {"y": np.flatnonzero(missing)}, {"y": cells}, m)
+    return Imputations(data, columns, {"y": np.flatnonzero(missing)}, {"y": cells}, m)
 
 
 @pytest.mark.filterwarnings("ignore:D3 estimates a negative")

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ctimpute import ImputationWarning, InputError
-from ctimpute.columns.imputed import Imputed
+from ctimpute.analysis.formula import evaluate
 from ctimpute.columns.kinds import describe
+from ctimpute.imputations.record import Imputations
 from ctimpute.pooling import analyse, pool
-from ctimpute.pooling.formula import evaluate
 from tests.pooling.helpers import frames, hot_deck, trial
 
 DATA = trial()
@@ -26,7 +26,7 @@ def with_cells(data, **cells):
     columns = {name: describe(values) for name, values in data.items()}
     rows = {name: np.flatnonzero(data[name].isna()) for name in cells}
     cells = {name: np.array(codes, dtype=float) for name, codes in cells.items()}
-    return Imputed(data, columns, rows, cells, len(next(iter(cells.values()))))
+    return Imputations(data, columns, rows, cells, len(next(iter(cells.values()))))
 
 
 @pytest.mark.parametrize(
@@ -84,7 +84,7 @@ def test_the_second_level_is_the_event(dtype):
 def test_numbers_imputed_as_categories_stay_numbers():
     data = pd.DataFrame({"y": [1.0, 3, 2, 7, 5], "dose": [10, 20, np.nan, 40, 10]})
     columns = {"y": describe(data["y"]), "dose": describe(data["dose"], categorical=True)}
-    imputed = Imputed(data, columns, {"dose": np.array([2])}, {"dose": np.array([[0.0], [2.0]])}, 2)
+    imputed = Imputations(data, columns, {"dose": np.array([2])}, {"dose": np.array([[0.0], [2.0]])}, 2)
     expected = [np.polyfit(d["dose"], d["y"], 1)[0] for d in frames(imputed)]
     np.testing.assert_allclose(analyse(imputed, "y ~ dose").estimates["dose"], expected)
 
@@ -182,7 +182,7 @@ def test_a_rare_event_or_a_strong_predictor_is_not_separation():
 
 
 def test_a_fit_that_does_not_converge_warns(monkeypatch):
-    monkeypatch.setattr("ctimpute.pooling.solvers._MOST_STEPS", 2)
+    monkeypatch.setattr("ctimpute.analysis.solvers._MOST_STEPS", 2)
     with pytest.warns(ImputationWarning, match="did not converge"):
         analyse(IMPUTED, "count ~ x", "poisson")
 

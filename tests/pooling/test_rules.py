@@ -11,7 +11,7 @@ from scipy import stats
 
 from ctimpute import ImputationWarning, InputError
 from ctimpute.pooling import analyse, pool, pool_r_squared, pool_scalar
-from ctimpute.pooling.rules import combine
+from ctimpute.pooling.pool import combine
 from tests.pooling.helpers import hot_deck, trial
 
 

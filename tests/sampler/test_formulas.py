@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 
 import ctimpute as ct
-from ctimpute.columns.imputation_formula import predictor_terms
 from ctimpute.columns.table import code_table
+from ctimpute.formula.imputation_model import predictor_terms
 from tests.pooling.test_formulas import expressions
 
 N = 120
@@ -127,7 +127,7 @@ def test_resuming_and_grouping_change_no_bit(monkeypatch):
 
     whole = run(3).complete("long")
     assert run(1).resume(2).complete("long").equals(whole)
-    monkeypatch.setattr("ctimpute.sampler.chain._GROUP_ELEMENTS", 1)
+    monkeypatch.setattr("ctimpute.sampler.chain._BATCH_ELEMENTS", 1)
     assert run(3).complete("long").equals(whole)
 
 

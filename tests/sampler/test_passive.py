@@ -53,7 +53,7 @@ def test_a_chain_of_passive_columns_agrees_with_its_inputs(visits, maxit):
 def test_resuming_and_grouping_change_no_bit(monkeypatch):
     whole = chained(maxit=3).complete("long")
     assert chained(maxit=1).resume(2).complete("long").equals(whole)
-    monkeypatch.setattr("ctimpute.sampler.chain._GROUP_ELEMENTS", 1)
+    monkeypatch.setattr("ctimpute.sampler.chain._BATCH_ELEMENTS", 1)
     assert chained(maxit=3).complete("long").equals(whole)
 
 

@@ -1,6 +1,6 @@
 """Python, NumPy and pandas values as JSON, with the bytes of numeric arrays beside it.
 
-Anything but null, a boolean, a finite number, text or a list is an object whose "type" names its form.
+Anything but null, a boolean, a finite number, text, a list or `Keys` is an object whose "type" names its form.
 """
 
 import datetime as dt
@@ -22,6 +22,10 @@ _LONGEST = 100_000_000  # of a range or of an empty array's side, which cost a f
 _MASKED = (pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray)
 
 
+class Keys(dict[str, Any]):
+    """An object of a result's schema. Unlike a dict of the user's, it is written as JSON's own."""
+
+
 class Writer:
     """Encodes values, and gathers their arrays in `buffers`."""
 
@@ -34,6 +38,8 @@ class Writer:
             return value
         if type(value) is list:
             return [self.encode(item) for item in value]
+        if type(value) is Keys:
+            return {key: self.encode(part) for key, part in value.items()}
         if isinstance(value, np.ndarray) and value.dtype.kind in _NUMERIC:
             return self._array(value)
         kind, parts = self.form(value)
@@ -66,7 +72,8 @@ class Reader:
             return [self.decode(item) for item in node]
         if not isinstance(node, dict):
             return node
-        return self.builders[node["type"]](**{name: self.decode(part) for name, part in node.items() if name != "type"})
+        parts = {name: self.decode(part) for name, part in node.items() if name != "type"}
+        return self.builders[node["type"]](**parts) if "type" in node else parts
 
     def _array(self, dtype: str, shape: list[int], order: Any, offset: int) -> np.ndarray:
         if np.dtype(dtype).kind not in _NUMERIC:
@@ -116,6 +123,10 @@ def _scalar_form(value: Any) -> Form:
         return "interval", {"left": value.left, "right": value.right, "closed": value.closed}
     if isinstance(value, pd.Period):
         return "period", {"ordinal": value.ordinal, "freq": value.freqstr}
+    if hasattr(value, "ppf") and hasattr(value, "dist"):
+        if type(_distribution(value.dist.name)) is not type(value.dist):
+            raise InputError("Only scipy.stats' own named distributions can be stored. Use one of those for rho.")
+        return "distribution", {"name": value.dist.name, "args": value.args, "kwds": value.kwds}
     if isinstance(value, bytes | bytearray):
         return "bytes", {"text": value.hex()}
     names = {float: "float", str: "text", Decimal: "decimal", dt.date: "date", UUID: "uuid"}
@@ -224,6 +235,13 @@ def _index(values: Any, name: Any, freq: str | None) -> pd.Index:
     )
 
 
+def _distribution(name: str) -> Any:
+    from scipy import stats
+
+    found = getattr(stats, name, None)
+    return found if isinstance(found, stats.rv_continuous | stats.rv_discrete) else None
+
+
 def _objects(items: list[Any], shape: list[int]) -> np.ndarray:
     return np.fromiter(items, dtype=object, count=len(items)).reshape(shape)
 
@@ -243,6 +261,7 @@ BUILDERS: dict[str, Callable[..., Any]] = {
     "timedelta": lambda microseconds: dt.timedelta(microseconds=microseconds),
     "zone": lambda name: dt.UTC if name == "UTC" else pd.Timestamp(0, tz=ZoneInfo(name).key).tz,
     "offset": lambda span: dt.timezone(span),
+    "distribution": lambda name, args, kwds: _distribution(name)(*args, **kwds),
     "interval": pd.Interval,
     "period": pd.Period,
     "bytes": lambda text: bytes.fromhex(text),

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.arrays import Bools, Floats
+from ctimpute.kernels.margins import Margin, NormalMargin, ThresholdMargin
 from ctimpute.kernels.mtal.head import Head
 from ctimpute.kernels.mtal.settings import Group, Penalties
 from ctimpute.kernels.mtal.tuning import CrossFit, fit_head
+from ctimpute.kernels.outcome_models import OutcomeModel, Rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,32 @@ class Member:
     shift: float
     sigma: float
     penalties: Penalties
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkModel(OutcomeModel):
+    """One group's ensemble. An outcome's mean, or its log odds, is `centre + scale * output`."""
+
+    common = ("kept", "centre", "scale", "binary", "share_of_others")
+
+    members: tuple[Member, ...]
+    kept: Bools  # the predictors that the heads read
+    centre: float
+    scale: float
+    binary: bool
+    share_of_others: float  # of the trial's patients; a new patient gets that share of the shift
+
+    def outputs(self, imputation: int, x: Floats, shifted: Floats | float = 0.0) -> Floats:
+        """`x` has no intercept. `shifted` is each row's chance of being one of the patients that the shift is for."""
+        member = self.members[imputation]
+        return self.centre + self.scale * (member.head(x[:, self.kept]) + shifted * member.shift)
+
+    def margin(self, rows: Rows) -> Margin:
+        shifted = np.where(rows.in_trial, ~rows.observed, self.share_of_others)
+        outputs = np.array([self.outputs(i, x[:, 1:], shifted) for i, x in enumerate(rows.x)])
+        if self.binary:
+            return ThresholdMargin(outputs, np.zeros((len(outputs), 1)), np.array([0.0, 1.0]))
+        return NormalMargin(outputs, np.array([[self.scale * member.sigma] for member in self.members]))
 
 
 def draw_member(group: Group, fit: CrossFit, rng: np.random.Generator) -> Member:

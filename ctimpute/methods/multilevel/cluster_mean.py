@@ -9,7 +9,7 @@ from ctimpute.kernels.arrays import Floats
 from ctimpute.methods.contract import Method
 from ctimpute.methods.multilevel.clusters import cluster_numbers, grouped, training_first
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Visit
+from ctimpute.methods.update import Update
 
 
 @dataclass(frozen=True)
@@ -36,14 +36,14 @@ class ClusterMean(Method):
         overall = _summary(summaries[np.unique(numbers[target.fit])], target.column.kind)
         step.prepared.update(values=np.where(lacking, overall, summaries[own]), lacking=lacking.any())
 
-    def impute(self, visit: Visit) -> Floats:
-        if visit.step.prepared["lacking"]:
-            for task in visit.tasks():
+    def impute(self, update: Update) -> Floats:
+        if update.step.prepared["lacking"]:
+            for task in update.tasks():
                 task.log(
                     "clusters with no observed value got the average of the others, which understates "
                     "uncertainty; '2lonly.norm' and '2lonly.pmm' draw one"
                 )
-        return np.tile(visit.step.prepared["values"], (len(visit.rngs), 1))
+        return np.tile(update.step.prepared["values"], (len(update.rngs), 1))
 
 
 def _summary(codes: Floats, kind: Kind) -> float:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ctimpute.columns.terms import Term
+from ctimpute.formula.terms import Term
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.methods.step import Step
 

@@ -17,7 +17,7 @@ from ctimpute.methods.multilevel.clusters import (
     rows_to_average,
 )
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Visit
+from ctimpute.methods.update import Update
 
 RANDOM_SLOPE = (2, 4)
 CLUSTER_MEAN = (3, 4)
@@ -80,9 +80,9 @@ class Effects:
         d[:, :-1], d[:, -1] = self.x_fit, y
         return Clustered(d, self.z[:, :, : self.line.n].copy(), self.structure.fit.sizes, penalty, shift)
 
-    def predict(self, state: State, visit: Visit) -> Floats:
+    def predict(self, state: State, update: Update) -> Floats:
         """X beta + Z b in the rows to fill."""
-        random = effects_with_new_clusters(state, self.structure.new, visit.rngs)
+        random = effects_with_new_clusters(state, self.structure.new, update.rngs)
         x, z = self.x[:, :, self.line.n :], self.z[:, :, self.line.n :]
         fixed = (state["fixed"][:, None] @ x)[:, 0]
         return fixed + (z * random.mT.take(self.structure.places, axis=2)).sum(axis=1)
@@ -98,9 +98,9 @@ class Effects:
         return len(fit.sizes) - level_two, spare - level_one
 
 
-def build_effects(visit: Visit, y: Floats) -> Effects:
+def build_effects(update: Update, y: Floats) -> Effects:
     """Screen the predictors, and log what that took. `y` goes with `structure.fit.rows`."""
-    step, matrix = visit.step, visit.design.matrix
+    step, matrix = update.step, update.design.matrix
     structure: Structure = step.prepared["structure"]
     p, n = len(step.predictors), len(y)
     table = np.zeros((len(matrix), len(structure.rows), p + len(structure.averaged) + 1))
@@ -110,18 +110,18 @@ def build_effects(visit: Visit, y: Floats) -> Effects:
         table[:, :, p:-1] = structure.members.means(matrix, columns, structure.clusters)
     table[:, :n, -1] = y
     line = regress(*regression_moments(table[:, :n]), n)
-    _log_screening(visit, structure, line)
+    _log_screening(update, structure, line)
     z = np.ones((len(matrix), 1 + len(structure.slopes), len(structure.rows)))
     z[:, 1:] = table.take(structure.slopes, axis=2).mT * line.kept[:, structure.slopes, None]
     x = np.ascontiguousarray(line.whiten(table[:, :, :-1]).mT) * np.sqrt(n)
     return Effects(structure, line, x, z)
 
 
-def _log_screening(visit: Visit, structure: Structure, line: Regression) -> None:
-    p = len(visit.step.predictors)
-    for task in visit.tasks():
+def _log_screening(update: Update, structure: Structure, line: Regression) -> None:
+    p = len(update.step.predictors)
+    for task in update.tasks():
         kept = line.kept[task.chain]
         log_screening(task, kept[:p], line.shrunk[task.chain])
         if not kept[p:].all():
-            dropped = [visit.step.labels[j] for j in structure.averaged[~kept[p:]]]
+            dropped = [update.step.labels[j] for j in structure.averaged[~kept[p:]]]
             task.log(f"left out the cluster mean of {listing(dropped)}: constant or collinear")

@@ -23,7 +23,7 @@ from ctimpute.methods.multilevel.clusters import (
     training_first,
 )
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Visit
+from ctimpute.methods.update import Update
 
 _DRAW = -1
 _ROUNDING = 1e-9  # values closer than this share of the column's range are one value
@@ -56,18 +56,18 @@ class LevelTwo(Method):
         clusters, members = np.concatenate([fit.clusters, drawn]), rows_to_average(step, numbers, step.terms)
         step.prepared["sources"] = Sources(step.target.codes[fit.firsts], clusters, members, copied, places)
 
-    def impute(self, visit: Visit) -> Floats:
-        step = visit.step
+    def impute(self, update: Update) -> Floats:
+        step = update.step
         sources: Sources = step.prepared["sources"]
-        values = visit.design.column(step.target.name).take(sources.copied, axis=1)
+        values = update.design.column(step.target.name).take(sources.copied, axis=1)
         if len(sources.places):
-            x = sources.members.means(visit.design.matrix, step.predictors, sources.clusters)
-            drawn = self.draw_clusters(visit, x, sources.values)
+            x = sources.members.means(update.design.matrix, step.predictors, sources.clusters)
+            drawn = self.draw_clusters(update, x, sources.values)
             values[:, sources.copied == _DRAW] = drawn[:, sources.places]
         return values
 
     @abstractmethod
-    def draw_clusters(self, visit: Visit, x: Floats, y: Floats) -> Floats:
+    def draw_clusters(self, update: Update, x: Floats, y: Floats) -> Floats:
         """Codes for the later clusters in `x` (chains by clusters by predictors). The first have `y`."""
 
     def _require_one_value(self, step: Step, numbers: Ints) -> None:
@@ -120,13 +120,13 @@ def _rows_to_copy(step: Step, numbers: Ints) -> Ints:
     return np.where(training[step.rows], find(shown & training), for_others)
 
 
-def _fit(visit: Visit, x: Floats, y: Floats) -> Regression:
+def _fit(update: Update, x: Floats, y: Floats) -> Regression:
     """Regress y (chains by clusters) on the first clusters of x."""
     n = y.shape[1]
     table = np.empty((len(x), n, x.shape[2] + 1))
     table[:, :, :-1], table[:, :, -1] = x[:, :n], y
     fit = regress(*regression_moments(table), n)
-    for task in visit.tasks():
+    for task in update.tasks():
         log_screening(task, fit.kept[task.chain], fit.shrunk[task.chain])
     return fit
 
@@ -142,11 +142,11 @@ class ClusterNorm(LevelTwo):
     name = "2lonly.norm"
     kinds = NUMBERS
 
-    def draw_clusters(self, visit: Visit, x: Floats, y: Floats) -> Floats:
-        centre, scale = units(visit, visit.step.target)
-        sigma, coefficients = _fit(visit, x, ((y - centre) / scale)[None]).draw(visit.rngs)
+    def draw_clusters(self, update: Update, x: Floats, y: Floats) -> Floats:
+        centre, scale = units(update, update.step.target)
+        sigma, coefficients = _fit(update, x, ((y - centre) / scale)[None]).draw(update.rngs)
         mean = centre + scale * _predict(x[:, len(y) :], coefficients[:, 1])
-        return truncated(mean, scale * sigma[:, None], visit.normals(mean.shape[1]), visit.step.target.bounds)
+        return truncated(mean, scale * sigma[:, None], update.normals(mean.shape[1]), update.step.target.bounds)
 
 
 @dataclass(frozen=True)
@@ -172,13 +172,13 @@ class ClusterPMM(LevelTwo):
         if _out_of_bounds(step, step.target.observed).all():
             raise self.refusal(step, "no observed value lies within its bounds. Widen them, or use '2lonly.norm'.")
 
-    def draw_clusters(self, visit: Visit, x: Floats, y: Floats) -> Floats:
-        scores = _scores(x[:, : len(y)], y, visit.step.target.column.kind)
-        _, coefficients = _fit(visit, x, scores).draw(visit.rngs)
+    def draw_clusters(self, update: Update, x: Floats, y: Floats) -> Floats:
+        scores = _scores(x[:, : len(y)], y, update.step.target.column.kind)
+        _, coefficients = _fit(update, x, scores).draw(update.rngs)
         offered = _predict(x[:, : len(y)], coefficients[:, int(self.matchtype == 2)])
         wanted = _predict(x[:, len(y) :], coefficients[:, int(self.matchtype != 0)])
-        barred = np.flatnonzero(_out_of_bounds(visit.step, y))
-        return y.take(match(offered, barred, wanted, self.donors, visit.uniforms(wanted.shape[1])))
+        barred = np.flatnonzero(_out_of_bounds(update.step, y))
+        return y.take(match(offered, barred, wanted, self.donors, update.uniforms(wanted.shape[1])))
 
 
 def _out_of_bounds(step: Step, codes: Floats) -> Bools:

@@ -16,7 +16,7 @@ from ctimpute.methods.contract import NUMBERS, Method
 from ctimpute.methods.linear import units
 from ctimpute.methods.multilevel.effects import ENOUGH_DF, Effects, build_effects, find_structure
 from ctimpute.methods.step import Step
-from ctimpute.methods.visit import Visit
+from ctimpute.methods.update import Update
 
 _BURN_IN = 3  # a chain's first visit begins with this many times its usual iterations
 _SLOPE_SD = 2.5  # of a log odds ratio for one standard deviation, beforehand
@@ -37,16 +37,16 @@ class Mixed(Method):
     def check(self, step: Step) -> None:
         step.prepared["structure"] = find_structure(step)
 
-    def sample(self, model: MixedModel, visit: Visit) -> State:
+    def sample(self, model: MixedModel, update: Update) -> State:
         """Each chain's parameters, drawn from their posterior."""
-        shapes, memories = model.shapes(), visit.memories
+        shapes, memories = model.shapes(), update.memories
         cold = [i for i, held in enumerate(memories) if {k: np.shape(v) for k, v in held.items()} != shapes]
         if cold:
             part = model if len(cold) == len(memories) else model.of_chains(np.array(cold))
-            state = part.run(part.start(), _BURN_IN * self.iterations, [visit.rngs[i] for i in cold])
+            state = part.run(part.start(), _BURN_IN * self.iterations, [update.rngs[i] for i in cold])
             _remember(state, [memories[i] for i in cold])
         state = {name: np.array([held[name] for held in memories]) for name in shapes}
-        state = model.run(state, self.iterations, visit.rngs)
+        state = model.run(state, self.iterations, update.rngs)
         _remember(state, list(memories))
         return state
 
@@ -57,10 +57,10 @@ def _remember(state: State, memories: list[State]) -> None:
         memory.update({name: np.array(values[i]) for name, values in state.items()})
 
 
-def _log_weak_variances(visit: Visit, effects: Effects) -> Bools:
+def _log_weak_variances(update: Update, effects: Effects) -> Bools:
     """Returns the chains in which the rows cannot tell the two levels apart."""
     between, within = effects.degrees_of_freedom()
-    for task in visit.tasks():
+    for task in update.tasks():
         if between[task.chain] < ENOUGH_DF:
             task.log("too few observed clusters, so the variance between them rests on its prior")
         if within[task.chain] < ENOUGH_DF:
@@ -79,11 +79,11 @@ class MixedNormal(Mixed):
     kinds = NUMBERS
     model: ClassVar[type[CommonVariance]] = CommonVariance
 
-    def impute(self, visit: Visit) -> Floats:
-        target, structure = visit.step.target, visit.step.prepared["structure"]
-        centre, scale = units(visit, target)
+    def impute(self, update: Update) -> Floats:
+        target, structure = update.step.target, update.step.prepared["structure"]
+        centre, scale = units(update, target)
         y = (target.codes[structure.fit.rows] - centre) / scale
-        effects = build_effects(visit, y)
+        effects = build_effects(update, y)
         line = effects.line
         estimate = np.column_stack([line.means[:, -1], line.whitened / np.sqrt(line.n)])
         fitted = (estimate[:, None] @ effects.x)[:, 0]
@@ -92,12 +92,12 @@ class MixedNormal(Mixed):
         spread = np.maximum(np.sqrt(rss / line.df), 1e-12)[:, None]
 
         data = effects.clustered(residuals / spread, *_ridge(effects, estimate / spread))
-        model = self.model(data, np.where(_log_weak_variances(visit, effects), float(ENOUGH_DF), 0.0))
-        state = self.sample(model, visit)
-        mean = centre + scale * (fitted[:, line.n :] + spread * effects.predict(state, visit))
-        variances = model.variances(state, structure.new, visit.rngs).take(structure.places, axis=1)
+        model = self.model(data, np.where(_log_weak_variances(update, effects), float(ENOUGH_DF), 0.0))
+        state = self.sample(model, update)
+        mean = centre + scale * (fitted[:, line.n :] + spread * effects.predict(state, update))
+        variances = model.variances(state, structure.new, update.rngs).take(structure.places, axis=1)
         sd = scale * spread * np.sqrt(variances)
-        return truncated(mean, sd, visit.normals(len(target.rows)), target.bounds)
+        return truncated(mean, sd, update.normals(len(target.rows)), target.bounds)
 
 
 def _ridge(effects: Effects, estimate: Floats) -> tuple[Floats, Floats]:
@@ -161,15 +161,15 @@ class TwoLevelBin(Mixed):
             )
         super().check(step)
 
-    def impute(self, visit: Visit) -> Floats:
-        target, structure = visit.step.target, visit.step.prepared["structure"]
+    def impute(self, update: Update) -> Floats:
+        target, structure = update.step.target, update.step.prepared["structure"]
         values = target.classes[0]
         y = (target.codes[structure.fit.rows] == values[1]).astype(float)
-        effects = build_effects(visit, y)
-        _log_weak_variances(visit, effects)
+        effects = build_effects(update, y)
+        _log_weak_variances(update, effects)
         penalty = _logistic_prior(effects)
-        state = self.sample(MixedLogistic(effects.clustered(y, penalty, np.zeros(penalty.shape[:2]))), visit)
-        second = visit.uniforms(len(target.rows)) < expit(effects.predict(state, visit))
+        state = self.sample(MixedLogistic(effects.clustered(y, penalty, np.zeros(penalty.shape[:2]))), update)
+        second = update.uniforms(len(target.rows)) < expit(effects.predict(state, update))
         return values[second.astype(np.intp)]
 
 

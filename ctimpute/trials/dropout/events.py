@@ -9,9 +9,9 @@ import pandas as pd
 from ctimpute.checks import one_of
 from ctimpute.errors import InputError, listing, quoted
 from ctimpute.frames import as_pandas
+from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Bools, Ints
-from ctimpute.kernels.repeated.strategies import STRATEGIES
-from ctimpute.sampler.events import Event, planned
+from ctimpute.kernels.mmrm.strategies import STRATEGIES
 from ctimpute.trials.longitudinal import Grid, positions
 
 DEFAULT_STRATEGY = "JR"
@@ -19,11 +19,11 @@ _SPELLINGS = {"J2R": "JR"}
 
 
 def patient_events(
-    events: Any, strategy: Any, grid: Grid, observed: Bools, modelled: Collection[Hashable], logged: list[Event]
+    events: Any, strategy: Any, grid: Grid, observed: Bools, modelled: Collection[Hashable], log_entries: list[LogEntry]
 ) -> tuple[Ints, Ints, str | None]:
     """Positions among the strategies and among the visits, and the one strategy, unless `events` has its own.
 
-    A patient with no event is MAR, at visit -1. `logged` gains what was given and not used, apart from copies of the
+    A patient with no event is MAR, at visit -1. The log gains what was given and not used, apart from copies of the
     `modelled` columns.
     """
     default, events = _strategy_code(strategy, "strategy"), as_pandas(events)
@@ -57,10 +57,10 @@ def patient_events(
     if unused:
         used = "'strategy' column" if own else f"strategy {STRATEGIES[default]}"
         message = f"has {listing(unused)}, not used: every row is an event under the {used}; drop such columns"
-        logged.append(planned("events", message, "reference_based", "doubtful"))
+        log_entries.append(LogEntry("events", message, "reference_based", "doubtful"))
     if own and STRATEGIES[default] != DEFAULT_STRATEGY and default not in codes[onsets >= 0]:
         message = f"is {STRATEGIES[default]}, which no patient gets: the 'strategy' column of events replaces it"
-        logged.append(planned("strategy", message, "reference_based", "doubtful"))
+        log_entries.append(LogEntry("strategy", message, "reference_based", "doubtful"))
     return codes, onsets, None if own else STRATEGIES[default]
 
 

@@ -5,13 +5,12 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 import pandas as pd
 
-from ctimpute.columns.coding import Categories, Times
+from ctimpute.columns.coding import Categories, Times, distinct
 from ctimpute.columns.table import Table
-from ctimpute.columns.terms import distinct
 from ctimpute.errors import InputError, counted, listing, quoted
+from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.repeated.strategies import STRATEGIES, Patients
-from ctimpute.sampler.events import Event, planned
+from ctimpute.kernels.mmrm.strategies import STRATEGIES, Patients
 from ctimpute.trials.longitudinal import Grid
 
 _FOR_TWO_VALUES = (
@@ -51,7 +50,9 @@ def count_baselines(table: Table, grid: Grid, outcome: Hashable, covariates: Seq
     )
 
 
-def doubts(long: pd.DataFrame, outcome: Hashable, y: Floats, patients: Patients, strategy: str | None) -> list[Event]:
+def doubts(
+    long: pd.DataFrame, outcome: Hashable, y: Floats, patients: Patients, strategy: str | None
+) -> list[LogEntry]:
     """`y` is patients by visits. `strategy` is the one for all events, or None if each patient's was given."""
     messages = [f"has only two values, but is imputed as normal; {_FOR_TWO_VALUES}"] if _has_two(y) else []
     affected = np.isnan(y) & (np.arange(y.shape[1]) >= patients.onset[:, None])
@@ -67,7 +68,7 @@ def doubts(long: pd.DataFrame, outcome: Hashable, y: Floats, patients: Patients,
             f"leaves {' and '.join(asked)} nothing to impute, as no patient under it lacks a visit from their event "
             f"on; {remedy}"
         )
-    return [planned(outcome, message, "reference_based", "doubtful") for message in messages]
+    return [LogEntry(outcome, message, "reference_based", "doubtful") for message in messages]
 
 
 def _filled_in(long: pd.DataFrame, outcome: Hashable) -> str | None:

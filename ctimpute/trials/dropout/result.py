@@ -8,49 +8,67 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.checks import one_of, probability
+from ctimpute.display import as_html
 from ctimpute.errors import InputError, counted, listing, quoted, suggestion, warn
+from ctimpute.imputations.record import Imputations
 from ctimpute.kernels.arrays import Floats
 from ctimpute.methods.reference import Reference
 from ctimpute.pooling import Mipo
-from ctimpute.pooling.display import as_html
 from ctimpute.sampler.mids import Mids
-from ctimpute.trials.dropout.analysis import Ancova, Fits
+from ctimpute.trials.dropout.ancova import Ancova, Fits
 from ctimpute.trials.dropout.deltas import Arms, Labels, in_words, offsets
-from ctimpute.trials.dropout.tipping import TippingPoint, tipping_point
+from ctimpute.trials.dropout.tipping_point import TippingPoint, tipping_point
 from ctimpute.trials.longitudinal import positions
-from ctimpute.trials.trial import contrast_weights
+from ctimpute.trials.potential.trial import contrast_weights
+
+
+@dataclass(frozen=True, eq=False)
+class DropoutRecord:
+    """What a `ReferenceBased` holds. `outcome` and `visit` are the long frame's columns."""
+
+    imputations: Imputations
+    outcome: Hashable
+    visit: Hashable
+    outcome_columns: tuple[str, ...]
+    covariates: tuple[Hashable, ...]
+
+    @property
+    def method(self) -> Reference:
+        method = self.imputations.model.methods[self.outcome_columns[0]]
+        assert isinstance(method, Reference)
+        return method
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ReferenceBased:
-    """The result of `reference_based`.
+    """The result of `reference_based`."""
 
-    imputations: One row a patient, with the covariates, the treatment, a column `f"{outcome}_{visit}"` for each
-        visit, and the patient's `strategy` and `first_affected` visit.
-    """
+    record: DropoutRecord
 
-    imputations: Mids
-    _outcome: Hashable
-    _visit: Hashable
-    _columns: tuple[str, ...]
-    _covariates: tuple[Hashable, ...]
+    @property
+    def imputations(self) -> Mids:
+        """One row a patient, with the covariates, the treatment, a column `f"{outcome}_{visit}"` for each visit,
+        and the patient's `strategy` and `first_affected` visit."""
+        return Mids(self.record.imputations)
 
     @property
     def arms(self) -> list[Hashable]:
         """The arms, with the reference first."""
-        return list(self._block.arms)
+        return list(self.record.method.arms)
 
     @property
     def visits(self) -> list[Hashable]:
         """The visits, in order."""
-        return self.imputations._imputed.data[self._block.onset].cat.categories.tolist()
+        return self.record.imputations.data[self.record.method.onset].cat.categories.tolist()
 
     @property
     def events(self) -> pd.DataFrame:
         """The first affected visit and the strategy that each patient with an event or a dropout was given."""
-        data, block = self.imputations._imputed.data, self._block
-        events = data[[block.onset, block.strategy]].dropna().set_axis([self._visit, "strategy"], axis=1)
-        return events.astype({self._visit: events[self._visit].cat.categories.dtype, "strategy": str}).reset_index()
+        data, block = self.record.imputations.data, self.record.method
+        events = data[[block.onset, block.strategy]].dropna().set_axis([self.record.visit, "strategy"], axis=1)
+        return events.astype(
+            {self.record.visit: events[self.record.visit].cat.categories.dtype, "strategy": str}
+        ).reset_index()
 
     def effect(self, *, visit: Hashable = None, inference: str = "rubin", delta: Any = None, dlag: Any = None) -> Mipo:
         """The ANCOVA at a visit: each arm minus the reference, and then each arm's least-squares mean.
@@ -70,7 +88,7 @@ class ReferenceBased:
         shifts = {} if delta is None else self._labels.deltas(delta)
         lags = None if dlag is None else self._labels.lags(dlag)
         result = self._fits(visit, inference, shifts, lags).pooled([1.0] * len(shifts))
-        about = f"ANCOVA of {quoted(self._columns[self._position(visit)])}, with {self._assumptions()}."
+        about = f"ANCOVA of {quoted(self.record.outcome_columns[self._position(visit)])}, with {self._assumptions()}."
         return replace(result, notes=(about, *result.notes, *self._shift_notes(shifts, lags)))
 
     def tipping_point(
@@ -90,25 +108,19 @@ class ReferenceBased:
         """
         (grids, names), alpha = self._labels.grids(deltas), probability(alpha, "alpha")
         lags = None if dlag is None else self._labels.lags(dlag)
-        weights, label = contrast_weights(contrast, self._block.arms)
-        fits = self._fits(visit, inference, dict.fromkeys(grids, np.ones(len(self._columns))), lags)
+        weights, label = contrast_weights(contrast, self.record.method.arms)
+        fits = self._fits(visit, inference, dict.fromkeys(grids, np.ones(len(self.record.outcome_columns))), lags)
         return tipping_point(fits.of_means(weights, label), dict(zip(names, grids.values(), strict=True)), alpha)
 
     def __repr__(self) -> str:
-        return f"<ReferenceBased {self._headline()}>"
+        return f"<ReferenceBased {self.headline()}>"
 
     def _repr_html_(self) -> str:
-        return as_html(f"Reference-based imputation {self._headline()}", self.effect().summary())
-
-    @property
-    def _block(self) -> Reference:
-        block = self.imputations._run.model.methods[self._columns[0]]
-        assert isinstance(block, Reference)
-        return block
+        return as_html(f"Reference-based imputation {self.headline()}", self.effect().summary())
 
     @property
     def _labels(self) -> Labels:
-        return Labels(self.arms, self.visits, self._block.treatment, self._visit)
+        return Labels(self.arms, self.visits, self.record.method.treatment, self.record.visit)
 
     def _shift_notes(self, shifts: Mapping[Arms, Floats], lags: Floats | None) -> list[str]:
         """The deltas as they were read, so that a reader can check them."""
@@ -126,28 +138,33 @@ class ReferenceBased:
         return int(found)
 
     def _fits(self, visit: Any, inference: str, deltas: Mapping[Arms, Floats], lags: Floats | None) -> Fits:
-        imputed, block, j = self.imputations._imputed, self._block, self._position(visit)
+        imputed, block, j = self.record.imputations, self.record.method, self._position(visit)
         jackknife = one_of(inference, ("rubin", "jackknife"), "inference") == "jackknife"
         codes = {name: imputed.codes(name, [0])[0] for name in (block.treatment, block.strategy, block.onset)}
-        patients = block.patients(imputed.columns, codes, len(self._columns))
-        missing, shifts = imputed.data[self._columns[j]].isna().to_numpy(), np.zeros((len(imputed.data), len(deltas)))
+        patients = block.patients(imputed.columns, codes, len(self.record.outcome_columns))
+        missing, shifts = (
+            imputed.data[self.record.outcome_columns[j]].isna().to_numpy(),
+            np.zeros((len(imputed.data), len(deltas))),
+        )
         for i, (arms, delta) in enumerate(deltas.items()):
             shifts[:, i] = (missing & np.isin(patients.arm, arms)) * offsets(delta, lags, patients.onset, j)
         shifted = [k for arms in deltas for k in arms]
         if shifted and not (missing & (patients.onset <= j) & np.isin(patients.arm, shifted)).any():
             warn(
                 f"The delta shifts nothing: no patient of {listing(self.arms[k] for k in shifted)} has "
-                f"{quoted(self._columns[j])} imputed after an event or a dropout."
+                f"{quoted(self.record.outcome_columns[j])} imputed after an event or a dropout."
             )
-        ancova = Ancova(imputed, block, self._columns, self._covariates, patients, j, shifts)
+        ancova = Ancova(imputed, block, self.record.outcome_columns, self.record.covariates, patients, j, shifts)
         return ancova.by_jackknife() if jackknife else ancova.by_rubin()
 
     def _assumptions(self) -> str:
         counts = self.events["strategy"].value_counts()
         return ", ".join(f"{name} for {counted(n, 'patient')}" for name, n in counts.items()) or "no dropout"
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
+        """The result in one line."""
+        record = self.record
         return (
-            f"of {quoted(self._outcome)} in arms {listing(self.arms)}: {len(self.imputations._imputed.data):,} "
-            f"patients, {counted(len(self._columns), 'visit')}, {self._assumptions()}, {self.imputations.m} imputations"
+            f"of {quoted(record.outcome)} in arms {listing(self.arms)}: {len(record.imputations.data):,} patients, "
+            f"{counted(len(self.visits), 'visit')}, {self._assumptions()}, {record.imputations.m} imputations"
         )

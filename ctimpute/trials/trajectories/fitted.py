@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctimpute.errors import counted
+from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.state_mixture.fitting import Fit, refit
-from ctimpute.kernels.state_mixture.model import Sample
-from ctimpute.sampler.events import Event
-from ctimpute.trials.trajectories.panel import Panel, event
+from ctimpute.kernels.gmcg.fitting import Fit, refit
+from ctimpute.kernels.gmcg.model import Sample
+from ctimpute.trials.trajectories.panel import Panel, log_entry
 from ctimpute.trials.trajectories.stacking import Stacking
 from ctimpute.workers import Tick, spread
 
@@ -28,7 +28,7 @@ class Fitted:
     seed: int
     max_iter: int
     refits: tuple[Fit, ...] = ()
-    events: tuple[Event, ...] = ()
+    log_entries: tuple[LogEntry, ...] = ()
 
 
 def with_refits(fitted: Fitted, count: int, n_jobs: int | None, progress: bool | None) -> Fitted:
@@ -38,11 +38,11 @@ def with_refits(fitted: Fitted, count: int, n_jobs: int | None, progress: bool |
         return fitted
     shared = (fitted.fit, fitted.rival or fitted.fit), fitted.sample, fitted.seed, fitted.max_iter
     fits = spread(_refit, shared, numbers, chunk=1, n_jobs=n_jobs, progress=progress, label="Refitting")
-    events = list(fitted.events)
+    log_entries = list(fitted.log_entries)
     if n := sum(not one.converged for one in fits):
         message = f"EM did not converge in {n} of {counted(len(fits), 'bootstrap refit')}; intervals may be too short"
-        events.append(event(fitted.stacking.roles.outcomes[0], message))
-    return replace(fitted, refits=(*fitted.refits, *fits), events=tuple(events))
+        log_entries.append(log_entry(fitted.stacking.roles.outcomes[0], message))
+    return replace(fitted, refits=(*fitted.refits, *fits), log_entries=tuple(log_entries))
 
 
 def _refit(shared: tuple[tuple[Fit, Fit], Sample, int, int], numbers: Sequence[int], tick: Tick) -> list[Fit]:

@@ -11,8 +11,8 @@ from ctimpute.checks import known_columns
 from ctimpute.columns.coding import Categories, Column, require_finite
 from ctimpute.columns.kinds import describe
 from ctimpute.errors import InputError, counted, listing, quoted
+from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Bools, Floats
-from ctimpute.sampler.events import Event, planned
 from ctimpute.trials.longitudinal import Grid, read_long
 from ctimpute.trials.trajectories.doses import from_start, gaps_filled, numbers
 
@@ -44,8 +44,8 @@ class Panel:
     recorded: Bools  # the doses that were in the frame
 
 
-def event(column: Hashable, message: str) -> Event:
-    return planned(column, message, "gmcg")
+def log_entry(column: Hashable, message: str) -> LogEntry:
+    return LogEntry(column, message, "gmcg")
 
 
 def assign_roles(long: pd.DataFrame, grid: Grid, outcome: Any, dose: Any, start: Any, covariates: Any) -> Roles:
@@ -91,8 +91,8 @@ def _start(grid: Grid, start: Any) -> int:
     return grid.position(start, "start")
 
 
-def read_panel(long: pd.DataFrame, grid: Grid, roles: Roles, events: list[Event]) -> Panel:
-    """Code the patients of a frame, and add to `events` what had to be assumed."""
+def read_panel(long: pd.DataFrame, grid: Grid, roles: Roles, log_entries: list[LogEntry]) -> Panel:
+    """Code the patients of a frame, and add to `log_entries` what had to be assumed."""
     courses = {name: grid.wide(numbers(long[name], "an outcome")) for name in roles.outcomes}
     courses |= {name: grid.wide(_codes(long[name], column)) for name, column in roles.varying.items()}
     baseline = {name: grid.per_patient(_codes(long[name], column), name) for name, column in roles.baseline.items()}
@@ -106,24 +106,26 @@ def read_panel(long: pd.DataFrame, grid: Grid, roles: Roles, events: list[Event]
     for name, table, filled in zip(roles.doses, tables, doses.transpose(2, 0, 1), strict=True):
         if n := int((np.isnan(filled) & followed).any(axis=1).sum()):
             message = f"is missing at every time from start in {counted(n, 'patient')}, whose later measurements"
-            events.append(event(name, f"{message} were left out; give 0 for the untreated"))
+            log_entries.append(log_entry(name, f"{message} were left out; give 0 for the untreated"))
         changes = (np.fmax.reduce(table, axis=1) > np.fmin.reduce(table, axis=1)).any()
         if changes and (n := int((np.isnan(table) & ~np.isnan(filled) & followed).sum())):
-            events.append(
-                event(name, f"is unknown at {counted(n, 'visit')}, and was taken from the visits around them")
+            log_entries.append(
+                log_entry(name, f"is unknown at {counted(n, 'visit')}, and was taken from the visits around them")
             )
     for course in courses.values():
         course[np.isnan(doses).any(axis=(1, 2)), roles.start :] = np.nan
     return Panel(grid, baseline, courses, doses, ~np.isnan(np.stack(tables, axis=2)))
 
 
-def new_panel(data: pd.DataFrame, roles: Roles, needs_outcomes: bool, events: list[Event]) -> Panel:
+def new_panel(data: pd.DataFrame, roles: Roles, needs_outcomes: bool, log_entries: list[LogEntry]) -> Panel:
     """Patients whom the model has not seen. Those with only a past need no column of doses."""
     needed = [roles.id, roles.time, *(roles.outcomes if needs_outcomes else ()), *roles.baseline, *roles.varying]
     if absent := [name for name in needed if name not in data.columns]:
         raise InputError(f"data lacks the columns {listing(absent)}. Add them, as missing if they are unknown.")
     data = data.reindex(columns=list(dict.fromkeys([*needed, *roles.outcomes, *roles.doses])))
-    return read_panel(data, read_long(data, roles.id, roles.time, times=roles.times, argument="data"), roles, events)
+    return read_panel(
+        data, read_long(data, roles.id, roles.time, times=roles.times, argument="data"), roles, log_entries
+    )
 
 
 def _codes(values: pd.Series, column: Column) -> Floats:

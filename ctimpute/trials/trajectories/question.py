@@ -10,10 +10,10 @@ from scipy.special import ndtri, stdtrit
 
 from ctimpute.errors import counted, quoted
 from ctimpute.kernels.arrays import Bools, Floats, Ints
-from ctimpute.kernels.state_mixture.courses import Courses, Normals, courses, lognormal_differences, quantile, unchanged
-from ctimpute.kernels.state_mixture.exposure import untried
-from ctimpute.kernels.state_mixture.fitting import Fit
-from ctimpute.kernels.state_mixture.model import Sample, make_sample
+from ctimpute.kernels.gmcg.courses import Courses, Normals, courses, lognormal_differences, quantile, unchanged
+from ctimpute.kernels.gmcg.exposure import untried
+from ctimpute.kernels.gmcg.fitting import Fit
+from ctimpute.kernels.gmcg.model import Sample, make_sample
 from ctimpute.sampler.arguments import checked_frame
 from ctimpute.trials.trajectories.doses import requested
 from ctimpute.trials.trajectories.fitted import Fitted, stream
@@ -229,10 +229,10 @@ def ask(fitted: Fitted, doses: Mapping[str, Any], data: Any, redraw: bool) -> Qu
 
 def _new_patients(fitted: Fitted, data: Any) -> tuple[Panel, list[str]]:
     stacking, roles = fitted.stacking, fitted.stacking.roles
-    data, events = checked_frame(data)
+    data, log_entries = checked_frame(data)
     has_past = any(cell.name in roles.outcomes and cell.visit < roles.start for cell in stacking.cells)
-    panel = new_panel(data, roles, has_past, events)
-    notes = [f"{quoted(one.column)} {one.message}" for one in events]
+    panel = new_panel(data, roles, has_past, log_entries)
+    notes = [f"{quoted(one.column)} {one.message}" for one in log_entries]
     for name in dict.fromkeys(cell.name for cell in stacking.predictors):
         if n := int(np.isnan(panel.baseline[name]).sum()):
             notes.append(f"{quoted(name)} is missing in {counted(n, 'patient')}, and took its mean with no uncertainty")

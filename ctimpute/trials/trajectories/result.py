@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.checks import flag, one_of, probability, recorded_seed, whole_number
+from ctimpute.display import as_html
 from ctimpute.errors import counted, listing, quoted, warn
-from ctimpute.kernels.state_mixture.model import ADDITIVE
-from ctimpute.pooling.display import as_html
-from ctimpute.sampler.events import events_frame
+from ctimpute.imputations.log import log_frame
+from ctimpute.kernels.gmcg.model import ADDITIVE
 from ctimpute.sampler.mids import Mids
 from ctimpute.trials.trajectories.doses import OBSERVED
 from ctimpute.trials.trajectories.fitted import MOST_REFITS, Fitted, stream, with_refits
 from ctimpute.trials.trajectories.question import Question, ask
-from ctimpute.trials.trajectories.synthetic import synthetic_arm
+from ctimpute.trials.trajectories.synthetic_arm import synthetic_arm
 from ctimpute.workers import one_blas_thread
 
 _MOST_DRAWS = 100_000
@@ -39,31 +39,31 @@ class Trajectories:
     An extrapolation gives a warning, and a sentence in the table's `attrs["notes"]`.
     """
 
-    _fitted: Fitted
+    record: Fitted
 
     @property
     def states(self) -> int:
         """The number of hidden dimensions."""
-        return self._fitted.fit.parameters.states
+        return self.record.fit.parameters.states
 
     @property
     def components(self) -> int:
         """The number of normals in the mixture."""
-        return self._fitted.fit.parameters.components
+        return self.record.fit.parameters.components
 
     @property
     def seed(self) -> int:
         """The seed that repeats the refits and the draws."""
-        return self._fitted.seed
+        return self.record.seed
 
     @property
     def logged_events(self) -> pd.DataFrame:
         """What was left out, assumed or not converged."""
-        return events_frame(self._fitted.events)
+        return log_frame(self.record.log_entries)
 
     def summary(self) -> pd.DataFrame:
         """What was chosen from the data, or set: a `value` for each choice."""
-        fit, stacking = self._fitted.fit, self._fitted.stacking
+        fit, stacking = self.record.fit, self.record.stacking
         assert fit.form.exposure is not None
         names, sds = stacking.roles.doses, np.sqrt(fit.parameters.noise) * stacking.scale
         rows: dict[str, Any] = {"states": self.states, "components": self.components}
@@ -87,7 +87,7 @@ class Trajectories:
         """
         level, question = probability(level, "level"), self._ask({"dose": dose}, data, redraw)
         with one_blas_thread():
-            (mean,), (lower, upper) = question.expected(self._fitted.fit), question.course_limits(level)
+            (mean,), (lower, upper) = question.expected(self.record.fit), question.course_limits(level)
         return question.frame({"mean": mean, "lower": lower, "upper": upper}, 0)
 
     def effects(
@@ -110,13 +110,13 @@ class Trajectories:
         level, question = probability(level, "level"), self._ask({"dose": dose, "reference": reference}, data, redraw)
         question = question.from_the_past() if estimand == "cate" else question
         with one_blas_thread():
-            mean = question.expected_effect(self._fitted.fit)
+            mean = question.expected_effect(self.record.fit)
             if estimand == "ite":
                 lower, upper = question.effect_limits(level)
             else:
                 margin = question.expected_effect_margin(level)
                 lower, upper = mean - margin, mean + margin
-        return question.frame({"mean": mean, "lower": lower, "upper": upper}, self._fitted.stacking.roles.start)
+        return question.frame({"mean": mean, "lower": lower, "upper": upper}, self.record.stacking.roles.start)
 
     def effect_draws(
         self,
@@ -132,7 +132,7 @@ class Trajectories:
 
         A draw is joint over patients, times and outcomes, under the parameters of one refit, which take turns.
         """
-        fitted = self._fitted
+        fitted = self.record
         seed = fitted.seed if seed is None else recorded_seed(seed)
         question, frames = self._ask({"dose": dose, "reference": reference}, data, redraw), {}
         rows = question.own[..., 0].size * len(fitted.stacking.roles.outcomes)
@@ -162,41 +162,42 @@ class Trajectories:
         It has a row for each patient, indexed by id, with the baseline covariates and columns `f"{outcome}_{time}"`.
         `factual` adds `f"factual_{outcome}_{time}"`: the course under their own doses, with its gaps imputed.
         """
-        m, seed = whole_number(m, "m", most=MOST_REFITS), self._fitted.seed if seed is None else recorded_seed(seed)
+        m, seed = whole_number(m, "m", most=MOST_REFITS), self.record.seed if seed is None else recorded_seed(seed)
         doses = {"dose": dose} | ({"the factual dose": OBSERVED} if flag(factual, "factual") else {})
-        question = ask(self._fitted, doses, data, flag(redraw, "redraw"))
-        fitted = with_refits(self._fitted, m, n_jobs, progress)
-        _warn([*question.notes, *(one.message for one in fitted.events[len(self._fitted.events) :])])
+        question = ask(self.record, doses, data, flag(redraw, "redraw"))
+        fitted = with_refits(self.record, m, n_jobs, progress)
+        _warn([*question.notes, *(one.message for one in fitted.log_entries[len(self.record.log_entries) :])])
         with one_blas_thread():
             return synthetic_arm(replace(question, fitted=fitted), m, seed)
 
     def extrapolation(self, dose: Any = 0, *, data: pd.DataFrame | None = None) -> pd.DataFrame:
         """The id and time columns from start on, and `extrapolated`: whether the trial gave no such doses so far."""
-        question, start = ask(self._fitted, {"dose": dose}, data, False), self._fitted.stacking.roles.start
+        question, start = ask(self.record, {"dose": dose}, data, False), self.record.stacking.roles.start
         grid = question.panel.grid
         patient, visit = np.indices(question.outside.shape).reshape(2, -1)
         keys = {grid.id: grid.patients[patient], grid.time: grid.times[start + visit]}
         return pd.DataFrame(keys | {"extrapolated": question.outside.ravel()})
 
     def __repr__(self) -> str:
-        return f"<Trajectories {self._headline()}>"
+        return f"<Trajectories {self.headline()}>"
 
     def _repr_html_(self) -> str:
-        notes = [f"{quoted(one.column)}: {one.message}" for one in self._fitted.events]
-        return as_html(f"Trajectories {self._headline()}", self.summary(), notes)
+        notes = [f"{quoted(one.column)}: {one.message}" for one in self.record.log_entries]
+        return as_html(f"Trajectories {self.headline()}", self.summary(), notes)
 
     def _ask(self, doses: Mapping[str, Any], data: Any, redraw: bool) -> Question:
-        question = ask(self._fitted, doses, data, flag(redraw, "redraw"))
+        question = ask(self.record, doses, data, flag(redraw, "redraw"))
         _warn(question.notes)
         return question
 
-    def _headline(self) -> str:
-        roles, events = self._fitted.stacking.roles, self._fitted.events
+    def headline(self) -> str:
+        """The result in one line."""
+        roles, log_entries = self.record.stacking.roles, self.record.log_entries
         return (
             f"of {listing(roles.outcomes, 3)} under {listing(roles.doses, 3)}: "
-            f"{counted(len(self._fitted.panel.grid.patients), 'patient')}, {counted(len(roles.times), 'time')}, "
+            f"{counted(len(self.record.panel.grid.patients), 'patient')}, {counted(len(roles.times), 'time')}, "
             f"{counted(self.states, 'state')}, {counted(self.components, 'component')}"
-            + (f", {counted(len(events), 'logged event')}" if events else "")
+            + (f", {counted(len(log_entries), 'logged event')}" if log_entries else "")
         )
 
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from ctimpute.columns.coding import Categories, Column
 from ctimpute.errors import InputError, counted, listing, quoted
+from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Bools, Floats, Ints
+from ctimpute.kernels.gmcg.fitting import snapped, whitener
+from ctimpute.kernels.gmcg.model import Sample, make_sample
 from ctimpute.kernels.scaling import centre_and_scale
-from ctimpute.kernels.state_mixture.fitting import snapped, whitener
-from ctimpute.kernels.state_mixture.model import Sample, make_sample
-from ctimpute.sampler.events import Event
-from ctimpute.trials.trajectories.panel import Panel, Roles, event
+from ctimpute.trials.trajectories.panel import Panel, Roles, log_entry
 
 _SPARE = 6  # patients that a measurement needs, beyond one for each predictor and dose
 _LOG_MARGIN = 10.0  # of log-likelihood, and a further 0.02 for each value
@@ -93,27 +93,27 @@ def _cells(columns: Mapping[Hashable, Column], visit: int) -> list[Cell]:
     ]
 
 
-def make_stacking(panel: Panel, roles: Roles, log: bool | None, events: list[Event]) -> Stacking:
-    """Decide what enters the model, and add to `events` what does not."""
+def make_stacking(panel: Panel, roles: Roles, log: bool | None, log_entries: list[LogEntry]) -> Stacking:
+    """Decide what enters the model, and add to `log_entries` what does not."""
     complete = {name: column for name, column in roles.baseline.items() if not np.isnan(panel.baseline[name]).any()}
     predictors = tuple(cell for cell in _cells(complete, -1) if np.ptp(_columns(panel, (cell,))) > 0)
     x_centre, x_scale = centre_and_scale(x := _columns(panel, predictors))
     rotation = whitener(snapped((x - x_centre) / x_scale))
     if rotation.shape[1] < len(rotation):
-        events.append(
-            event(predictors[-1].name, "the baseline covariates are collinear; what they repeat was left out")
+        log_entries.append(
+            log_entry(predictors[-1].name, "the baseline covariates are collinear; what they repeat was left out")
         )
 
     candidates = _cells({name: column for name, column in roles.baseline.items() if name not in complete}, -1)
     for visit in range(len(roles.times)):
         candidates += [*_cells(roles.varying, visit), *(Cell(name, visit, 0) for name in roles.outcomes)]
     needed = len(predictors) + len(roles.doses) + _SPARE
-    cells, constants = _usable(panel, roles, tuple(candidates), needed, events)
+    cells, constants = _usable(panel, roles, tuple(candidates), needed, log_entries)
     used = {cell.name for cell in (*cells, *predictors)}
     for name in (*roles.baseline, *roles.varying):
         if name not in used:
-            events.append(
-                event(name, "was left out: it is constant, repeats another column, or is too rarely measured")
+            log_entries.append(
+                log_entry(name, "was left out: it is constant, repeats another column, or is too rarely measured")
             )
     if not predictors and all(cell.visit >= roles.start for cell in cells):
         raise InputError(
@@ -127,7 +127,7 @@ def make_stacking(panel: Panel, roles: Roles, log: bool | None, events: list[Eve
 
 
 def _usable(
-    panel: Panel, roles: Roles, cells: tuple[Cell, ...], needed: int, events: list[Event]
+    panel: Panel, roles: Roles, cells: tuple[Cell, ...], needed: int, log_entries: list[LogEntry]
 ) -> tuple[tuple[Cell, ...], dict[tuple[Hashable, int], float]]:
     """The cells that enough patients have and that vary, less covariates that repeat one; and constant outcomes."""
     table = _columns(panel, cells)
@@ -140,7 +140,7 @@ def _usable(
         rare = dict.fromkeys(cells[j].visit for j in np.flatnonzero(own & ~enough & (counts > 0)))
         if rare and -1 not in rare:
             times = listing(roles.times[list(rare)], 4)
-            events.append(event(name, f"was left out at {times}, where fewer than {needed} patients have it"))
+            log_entries.append(log_entry(name, f"was left out at {times}, where fewer than {needed} patients have it"))
     kept = np.flatnonzero(varies & enough)
     centre, scale = centre_and_scale(table[:, kept])
     prints = [np.nan_to_num(column, nan=np.inf).tobytes() for column in snapped((table[:, kept] - centre) / scale).T]

@@ -9,7 +9,7 @@ import pytest
 
 import ctimpute as ct
 from ctimpute.diagnostics import Minimisation, adversarial_balance
-from ctimpute.diagnostics.assignment import clock, curves, search
+from ctimpute.diagnostics.balance import clock, curves, search
 from tests.diagnostics.assignment import oracle
 
 Y, X = oracle.trial(14)

@@ -7,10 +7,10 @@ from scipy import stats
 
 import ctimpute as ct
 from ctimpute.diagnostics import CompleteRandomisation, Minimisation, Rerandomisation, adversarial_balance
-from ctimpute.diagnostics.assignment.baseline import read_baseline
-from ctimpute.diagnostics.assignment.case import Case
-from ctimpute.diagnostics.assignment.clock import Deadline
-from ctimpute.diagnostics.assignment.randomisation import randomisation_test
+from ctimpute.diagnostics.balance.baseline import read_baseline
+from ctimpute.diagnostics.balance.case import Case
+from ctimpute.diagnostics.balance.clock import Deadline
+from ctimpute.diagnostics.balance.randomisation import randomisation_test
 from tests.diagnostics.assignment import oracle
 
 

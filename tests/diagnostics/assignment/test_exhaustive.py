@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ctimpute as ct
-from ctimpute.diagnostics.assignment import programme, search
-from ctimpute.diagnostics.assignment.baseline import read_baseline
-from ctimpute.diagnostics.assignment.clock import Deadline
-from ctimpute.kernels.assignments import error_slopes
-from ctimpute.kernels.imbalance import Goal
+from ctimpute.diagnostics.balance import programme, search
+from ctimpute.diagnostics.balance.baseline import read_baseline
+from ctimpute.diagnostics.balance.clock import Deadline
+from ctimpute.kernels.balance.assignments import error_slopes
+from ctimpute.kernels.balance.imbalance import Goal
 from tests.diagnostics.assignment import oracle
 
 kinds = st.lists(st.sampled_from(oracle.KINDS), min_size=1, max_size=4)

@@ -7,9 +7,9 @@ import statsmodels.formula.api as smf
 
 import ctimpute as ct
 from benchmarks.dropout import SIMULATED, trial
-from ctimpute.kernels.repeated.posterior import draw_parameters
-from ctimpute.kernels.repeated.reml import Estimate
-from ctimpute.kernels.repeated.strategies import STRATEGIES, Patients, completed
+from ctimpute.kernels.mmrm.posterior import draw_parameters
+from ctimpute.kernels.mmrm.reml import Estimate
+from ctimpute.kernels.mmrm.strategies import STRATEGIES, Patients, completed
 
 # Of two visits, in the reference arm and the active one: the means, and the second visit's regression on the first.
 MEANS, SLOPE, RESIDUAL_SD = np.array([[0.0, 1.0], [2.0, 4.0]]), np.array([0.8, -0.3]), np.array([0.5, 1.5])

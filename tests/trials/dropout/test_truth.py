@@ -8,10 +8,10 @@ from scipy.stats import invwishart
 
 import ctimpute as ct
 from benchmarks.dropout import ANTIDEPRESSANT, SIMULATED, trial
-from ctimpute.kernels.repeated.model import pattern_sums
-from ctimpute.kernels.repeated.posterior import draw_parameters
-from ctimpute.kernels.repeated.reml import Estimate, reml
-from ctimpute.kernels.repeated.strategies import STRATEGIES, Patients, completed, strategy_covariance
+from ctimpute.kernels.mmrm.model import pattern_sums
+from ctimpute.kernels.mmrm.posterior import draw_parameters
+from ctimpute.kernels.mmrm.reml import Estimate, reml
+from ctimpute.kernels.mmrm.strategies import STRATEGIES, Patients, completed, strategy_covariance
 from tests.frames import quietly
 
 # The Bayesian figures are those of the SAS "five macros" in rbmi's repository, and JR's jackknife is rbmi's own.

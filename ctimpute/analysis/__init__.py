@@ -1,0 +1,1 @@
+"""A model fitted to each imputation: by formula, or by another library."""

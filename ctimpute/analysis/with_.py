@@ -1,0 +1,77 @@
+"""Run one analysis on every imputation."""
+
+import copy
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ctimpute.analysis.extract import extract
+from ctimpute.analysis.families import glm_family
+from ctimpute.analysis.fit import Fit
+from ctimpute.analysis.formula.design import read_formula
+from ctimpute.analysis.lifelines_results import is_lifelines
+from ctimpute.analysis.mira import Mira, gather
+from ctimpute.analysis.mistaken import doubts_of_function
+from ctimpute.analysis.regression import Regression
+from ctimpute.errors import InputError
+from ctimpute.formula.limits import shown
+from ctimpute.imputations.record import Imputations
+from ctimpute.workers import Tick, spread
+
+Analysis = Callable[[pd.DataFrame], Any]
+
+
+def analyse(
+    imputed: Imputations,
+    model: str | Analysis,
+    family: Any = None,
+    *,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Mira:
+    """Fit `model` to each completed data set.
+
+    `model` is a formula as in R, with `family` naming a generalised linear model. Or it is a function of a
+    completed frame that returns a statsmodels result, a lifelines fitter or `(estimates, covariance)`.
+    """
+    options: dict[str, Any] = {"n_jobs": n_jobs, "progress": progress, "label": "Analysing"}
+    if isinstance(model, str):
+        family = glm_family(family)
+        try:
+            regression = Regression(read_formula(model, imputed, family), family)
+            fits = spread(_regress, regression, range(imputed.m), chunk=regression.design.chunk, **options)
+            return gather(fits, regression, regression.design.notes)
+        except MemoryError:
+            raise InputError(f"Fitting {shown(model)} needs more memory than there is. Use fewer terms.") from None
+    if not callable(model):
+        raise InputError(
+            f"model must be a formula such as 'y ~ x', or a function of a completed frame, not a "
+            f"{type(model).__name__}."
+        )
+    if family is not None:
+        raise InputError("family goes with a formula. Leave it out, and choose the family inside the function.")
+    done = spread(_call, (imputed, model), range(imputed.m), chunk=1, portable=False, **options)
+    doubts = doubts_of_function(model) if all(isinstance(result, tuple | list) for _, result in done) else ()
+    return gather([replace(fit, doubts=fit.doubts + doubts) for fit, _ in done], tuple(result for _, result in done))
+
+
+def _regress(regression: Regression, imputations: Sequence[int], tick: Tick) -> list[Fit]:
+    return regression.fit(imputations)
+
+
+def _call(shared: tuple[Imputations, Analysis], imputations: Sequence[int], tick: Tick) -> list[tuple[Fit, Any]]:
+    imputed, function = shared
+    done = []
+    for imputation in imputations:
+        try:
+            result = function(imputed.frame(imputation))
+        except Exception as error:
+            error.add_note(f"Raised by the analysis of imputation {imputation + 1}.")
+            raise
+        if is_lifelines(result):  # a fitter that the function reuses would keep only its last fit
+            result = copy.deepcopy(result)
+        done.append((extract(result, imputation, partial(imputed.frame, imputation)), result))
+    return done

@@ -1,0 +1,248 @@
+"""The randomisation designs that a user states, for a p-value or to plan a trial."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from ctimpute import checks
+from ctimpute.columns.coding import Categories
+from ctimpute.columns.kinds import describe
+from ctimpute.diagnostics.balance import arrival, schemes
+from ctimpute.diagnostics.balance.baseline import SCORES, Baseline, log_uncut, read_baseline, read_weights
+from ctimpute.diagnostics.balance.case import read_vector, treated_count
+from ctimpute.diagnostics.balance.clock import Deadline, read_time_limit
+from ctimpute.diagnostics.inputs import user_frame
+from ctimpute.errors import InputError, listing, quoted, warn
+from ctimpute.imputations.log import LogEntry
+from ctimpute.kernels.arrays import Ints
+from ctimpute.kernels.balance.minimisation import Rule
+from ctimpute.workers import one_blas_thread
+
+_MOST_CELLS = 200_000_000  # of assignments by patients, which take 1.6 GB as numbers
+
+
+@dataclass(frozen=True, eq=False)
+class Patients:
+    """Whom a design assigns. `given` names every covariate, with those that `baseline` has dropped as constant."""
+
+    baseline: Baseline
+    given: tuple[Hashable, ...]
+    index: pd.Index
+
+
+class Design(ABC):
+    """A way to assign patients to two arms."""
+
+    label: ClassVar[str]
+
+    def draw(
+        self,
+        covariates: pd.DataFrame,
+        *,
+        size: int | None = None,
+        n_treated: int | None = None,
+        time_limit: float = 60,
+        seed: int | np.random.Generator | None = None,
+    ) -> np.ndarray:
+        """Assign these patients: a vector with 1 for the treated, or with `size`, that many such rows.
+
+        `n_treated` defaults to half, rounded down. Minimisation does not fix it, and takes `share` instead.
+        """
+        deadline, rng = Deadline(read_time_limit(time_limit)), np.random.default_rng(checks.recorded_seed(seed))
+        frame = user_frame(covariates, "covariates")
+        count = 1 if size is None else checks.whole_number(size, "size", most=most_assignments(len(frame)))
+        if n_treated is not None and isinstance(self, Minimisation):
+            raise InputError("Minimisation does not fix the arms' sizes. Give it share=, and leave out n_treated.")
+        n, n1 = len(frame), treated_count(len(frame), n_treated)
+        with one_blas_thread():
+            scheme = self._for_frame(frame, n1, rng, deadline)
+            order = np.arange(n) if scheme.order is None else scheme.order
+            drawn = scheme.draw(order, np.zeros(n, dtype=bool), range(n), count, rng, deadline)
+        if deadline.missed:
+            raise InputError(
+                f"time_limit ran out with {len(drawn):,} of {count:,} assignments drawn. Raise it, or ask for less."
+            )
+        assignments = drawn[:, np.argsort(order)].astype(np.int64)
+        return assignments[0] if size is None else assignments
+
+    def _for_frame(self, frame: pd.DataFrame, n1: int, rng: np.random.Generator, deadline: Deadline) -> schemes.Scheme:
+        return self._scheme(_patients(frame, self), n1, rng, deadline)
+
+    @abstractmethod
+    def _scheme(self, patients: Patients, n1: int, rng: np.random.Generator, deadline: Deadline) -> schemes.Scheme:
+        """This design, for these patients."""
+
+
+@dataclass(frozen=True)
+class CompleteRandomisation(Design):
+    """Every assignment with the trial's group sizes is equally likely."""
+
+    label: ClassVar[str] = "complete randomisation"
+
+    def _for_frame(self, frame: pd.DataFrame, n1: int, rng: np.random.Generator, deadline: Deadline) -> schemes.Scheme:
+        return schemes.Shuffling(n1)
+
+    def _scheme(self, patients: Patients, n1: int, rng: np.random.Generator, deadline: Deadline) -> schemes.Scheme:
+        return schemes.Shuffling(n1)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rerandomisation(Design):
+    """Randomise completely, again and again, until the assignment is balanced enough.
+
+    Args:
+        acceptance: The share of random assignments that are balanced enough. The default is 0.1.
+        threshold: The largest imbalance accepted, in place of `acceptance`.
+        score: "smd_l1", "smd_linf" or "pocock_simon".
+        covariates: The names of those that the design balances. The default is all.
+        weights, bins: As in `balance`.
+    """
+
+    label: ClassVar[str] = "rerandomisation"
+    acceptance: float | None = None
+    threshold: float | None = None
+    score: str = "smd_l1"
+    covariates: Sequence[Hashable] | None = None
+    weights: Any = None
+    bins: int = 4
+
+    def __post_init__(self) -> None:
+        checks.one_of(self.score, SCORES, "score")
+        checks.whole_number(self.bins, "bins", least=2)
+        if self.threshold is None:
+            checks.finite_number(0.1 if self.acceptance is None else self.acceptance, "acceptance", least=1e-6, most=1)
+        elif self.acceptance is None:
+            checks.finite_number(self.threshold, "threshold", least=0)
+        else:
+            raise InputError("Rerandomisation takes acceptance or threshold, not both. Leave one out.")
+
+    def _scheme(self, patients: Patients, n1: int, rng: np.random.Generator, deadline: Deadline) -> schemes.Scheme:
+        imbalance = _balanced_on(patients, self).imbalance(self.score, n1)
+        if self.threshold is None:
+            return schemes.accepting(imbalance, self.acceptance or 0.1, rng, deadline.share(0.4))
+        if self.threshold < imbalance.floor - imbalance.slack:
+            raise InputError(
+                f"No assignment meets threshold={self.threshold:g}: whole patients cannot be split to a {self.score} "
+                f"below {imbalance.floor:.4g}. Raise it, or give acceptance instead."
+            )
+        return schemes.Rejecting(imbalance, self.threshold, self.threshold)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Minimisation(Design):
+    """Pocock and Simon's method: each arrival probably gets the arm that leaves their categories more balanced.
+
+    Args:
+        p: The probability of taking that arm, from 0.5 to 1.
+        share: The share of the patients to treat. Counts are compared with it, and it settles ties.
+        burn_in: How many of the first patients are assigned by `share` alone.
+        order: Each patient's time or rank of arrival. The default is the order of the rows.
+        covariates: The names of those that the design balances. The default is all.
+        weights, bins: As in `balance`.
+    """
+
+    label: ClassVar[str] = "minimisation"
+    p: float = 0.8
+    share: float = 0.5
+    burn_in: int = 0
+    order: Any = field(default=None, repr=False)
+    covariates: Sequence[Hashable] | None = None
+    weights: Any = None
+    bins: int = 4
+
+    def __post_init__(self) -> None:
+        checks.finite_number(self.p, "p", least=0.5, most=1)
+        checks.probability(self.share, "share")
+        checks.whole_number(self.burn_in, "burn_in", least=0)
+        checks.whole_number(self.bins, "bins", least=2)
+
+    def arrival_order(
+        self,
+        covariates: pd.DataFrame,
+        assignment: Any,
+        *,
+        time_limit: float = 10,
+        seed: int | np.random.Generator | None = None,
+    ) -> arrival.Arrival:
+        """Search for an order of arrival in which this design would give the 0/1 `assignment`; the paper's figure 3.
+
+        In such an order every patient's arm is the preferred one, or a tie, so that even p = 1 can lead to it.
+        """
+        deadline, seed = Deadline(read_time_limit(time_limit)), checks.recorded_seed(seed)
+        frame = user_frame(covariates, "covariates")
+        labels = read_vector(assignment, frame.index, "assignment")
+        if not labels.astype(object).isin((0, 1)).all():
+            raise InputError("assignment may hold only 0 for control and 1 for treated. Convert it.")
+        treated = labels.to_numpy(dtype=bool)
+        treated_count(len(treated), None, treated)
+        with one_blas_thread():
+            return arrival.search(self._rule(_patients(frame, self)), treated, seed, deadline)
+
+    def _scheme(self, patients: Patients, n1: int, rng: np.random.Generator, deadline: Deadline) -> schemes.Scheme:
+        return schemes.Minimising(self._rule(patients), self._order(patients.index))
+
+    def _rule(self, patients: Patients) -> Rule:
+        baseline = _balanced_on(patients, self)
+        return Rule(baseline.categories(), baseline.weights, float(self.p), float(self.share), int(self.burn_in))
+
+    def _order(self, index: pd.Index) -> Ints:
+        if self.order is None:
+            return np.arange(len(index))
+        times = read_vector(self.order, index, "order")
+        if isinstance(column := describe(times), Categories):
+            raise InputError(f"order must hold each patient's time or rank of arrival, not {times.dtype}. Convert it.")
+        return np.argsort(column.encode(times), kind="stable")
+
+
+_BY_NAME: dict[str, type[Design]] = {
+    "complete": CompleteRandomisation,
+    "rerandomisation": Rerandomisation,
+    "minimisation": Minimisation,
+}
+
+
+def most_assignments(patients: int) -> int:
+    """How many assignments may be drawn at once."""
+    return max(_MOST_CELLS // patients, 10_000)
+
+
+def read_design(design: Any) -> Design:
+    if isinstance(design, Design):
+        return design
+    if not isinstance(design, str) or design not in _BY_NAME:
+        raise InputError(
+            f"design cannot be {quoted(design)}. Choose from {listing(_BY_NAME)}, or give one with options, "
+            "such as ct.diagnostics.Minimisation(p=0.9)."
+        )
+    return _BY_NAME[design]()
+
+
+def _chosen(design: Any, given: Sequence[Hashable]) -> list[Hashable]:
+    return checks.known_columns(
+        given if design.covariates is None else design.covariates, given, "The design's covariates"
+    )
+
+
+def _patients(frame: pd.DataFrame, design: Any) -> Patients:
+    """Read the columns that a design uses. There is no result to log to, so the warning says it all."""
+    names, log_entries = _chosen(design, list(frame.columns)), list[LogEntry]()
+    baseline = read_baseline(frame[names], None, design.bins, log_entries)
+    if isinstance(design, Minimisation) or design.score == "pocock_simon":
+        log_uncut(baseline, log_entries)
+    if log_entries:
+        warn(" ".join(f"{quoted(entry.column)} {entry.message}." for entry in log_entries))
+    return Patients(baseline, tuple(names), frame.index)
+
+
+def _balanced_on(patients: Patients, design: Rerandomisation | Minimisation) -> Baseline:
+    """The design's own covariates, weights and bins."""
+    names = _chosen(design, patients.given)
+    weights = dict(zip(names, read_weights(design.weights, names), strict=True))
+    baseline = patients.baseline.columns([k for k, name in enumerate(patients.baseline.names) if weights.get(name)])
+    if not baseline.names:
+        raise InputError("The design has no covariate that varies and has a weight above 0. Give it one.")
+    return replace(baseline, weights=np.array([weights[name] for name in baseline.names]), bins=int(design.bins))

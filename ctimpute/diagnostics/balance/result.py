@@ -1,0 +1,258 @@
+"""`AdversarialBalance`: what an audit found."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from ctimpute import checks
+from ctimpute.diagnostics.balance import curves
+from ctimpute.diagnostics.balance.clock import Deadline, read_time_limit
+from ctimpute.diagnostics.balance.designs import Design
+from ctimpute.errors import InputError, counted, quoted, warn
+from ctimpute.workers import one_blas_thread
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AdversarialBalance:
+    """The result of `adversarial_balance`. An error is the difference in means less the patients' average effect.
+
+    With imputed outcomes, `xi`, `sigma`, `error` and `deviation_index` are means over the imputations, and
+    assignments are judged by their mean error. Without a real assignment, the figures about it are None.
+
+    by_imputation: For each, `sigma`, `xi`, `xi_bound`, and with a real assignment `error`, `deviation_index` and
+        `deviation_index_bound`. A frame of known outcomes gives one row.
+    imbalance: The real assignment's score.
+    p_value: How often the design gives an assignment as extreme as the real one, from `draws` of them.
+    timed_out: Whether `time_limit` cut any work short. The bounds hold all the same.
+    """
+
+    by_imputation: pd.DataFrame
+    imbalance: float | None
+    p_value: float | None
+    draws: int
+    design: Design
+    alpha: float
+    tolerance: float
+    time_limit: float
+    timed_out: bool
+    seed: int
+    logged_events: pd.DataFrame
+    _problem: curves.Problem
+
+    @property
+    def score(self) -> str:
+        """The name of the score of imbalance."""
+        return self._problem.score
+
+    @property
+    def xi(self) -> float:
+        """Half the range of the errors of the admissible assignments found, in units of `sigma`; eq. 8."""
+        return float(self.by_imputation["xi"].mean())
+
+    @property
+    def xi_bound(self) -> float:
+        """A value that xi cannot exceed."""
+        return float(self.by_imputation["xi_bound"].mean())
+
+    @property
+    def gap(self) -> float:
+        """The share of its bound by which `xi` falls short. 0 means that it is exact."""
+        return 1 - self.xi / self.xi_bound if self.xi_bound > self.xi else 0.0
+
+    @property
+    def xi_sd(self) -> float | None:
+        """The standard deviation of xi over the imputations, if outcomes were imputed."""
+        return self._over_imputations("xi", "std")
+
+    @property
+    def sigma(self) -> float:
+        """The standard deviation of the error under complete randomisation."""
+        return float(self.by_imputation["sigma"].mean())
+
+    @property
+    def threshold(self) -> float:
+        """The largest admissible imbalance: `minimum_imbalance` plus `alpha` times `mean_imbalance`."""
+        return self._problem.admissible.threshold
+
+    @property
+    def mean_imbalance(self) -> float:
+        """The mean score under complete randomisation."""
+        return self._problem.admissible.mean
+
+    @property
+    def minimum_imbalance(self) -> float:
+        """The score of the most balanced assignment found."""
+        return self._problem.admissible.found
+
+    @property
+    def minimum_imbalance_bound(self) -> float:
+        """A score that no assignment is below."""
+        return self._problem.admissible.least
+
+    @property
+    def extreme_assignments(self) -> pd.DataFrame:
+        """The admissible 0/1 assignments found with the `lowest` and the `highest` error."""
+        found = self._problem.known[0]
+        return pd.DataFrame({"lowest": found.lowest, "highest": found.highest}, self._problem.case.index, dtype="int64")
+
+    @property
+    def worst_assignment(self) -> pd.Series:
+        """Of those two, the one with the larger absolute error: 1 for each treated patient."""
+        upwards = self.worst_error == self._problem.known[0].span.error_high
+        return self.extreme_assignments["highest" if upwards else "lowest"].rename("treated")
+
+    @property
+    def worst_error(self) -> float:
+        """The error of `worst_assignment`, in the outcome's units. A tie goes to the positive one."""
+        span = self._problem.known[0].span
+        return span.error_high if span.error_high >= -span.error_low - 1e-11 * self.sigma else span.error_low
+
+    @property
+    def error(self) -> float | None:
+        """The real assignment's error, in the outcome's units."""
+        return self._over_imputations("error", "mean")
+
+    @property
+    def deviation_index(self) -> float | None:
+        """The real absolute error, over the largest found at no more than the real imbalance; algorithm 1."""
+        return self._over_imputations("deviation_index", "mean")
+
+    @property
+    def deviation_index_bound(self) -> float | None:
+        """A value that the index cannot be below."""
+        return self._over_imputations("deviation_index_bound", "mean")
+
+    @property
+    def deviation_index_sd(self) -> float | None:
+        """The standard deviation of the index over the imputations, if outcomes were imputed."""
+        return self._over_imputations("deviation_index", "std")
+
+    @property
+    def frontier(self) -> pd.DataFrame:
+        """For rising ceilings on the `imbalance`: `error_low` and `error_high` found, `bound_low` and `bound_high`.
+
+        It is computed at its first use, under a `time_limit` of its own.
+        """
+        return self._frontier.copy()
+
+    def lambda_form(self, lambdas: Sequence[float], *, time_limit: float | None = None) -> pd.DataFrame:
+        """For each lambda, maximise lambda * error - imbalance; eq. 9 and 11. A negative one seeks a low estimate.
+
+        The columns are `error`, `imbalance`, `objective`, its `bound`, and the 0/1 `assignment`.
+        """
+        values = [checks.finite_number(one, "Each of lambdas") for one in _several(lambdas, "lambdas")]
+        seconds = self.time_limit if time_limit is None else read_time_limit(time_limit)
+        deadline = Deadline(0.98 * seconds)
+        with one_blas_thread():
+            table = curves.lambda_form(self._problem, values, self.tolerance, seconds, self.seed, deadline)
+        return _flagged(table, deadline)
+
+    def by_size(
+        self,
+        sizes: Sequence[int] | None = None,
+        *,
+        repeats: int = 3,
+        tolerance: float = 0.05,
+        time_limit: float | None = None,
+    ) -> pd.DataFrame:
+        """`xi` and `xi_bound` for each `size` and `repeat`, in random subsets of the patients; the paper's figure 4.
+
+        The default sizes are one to five fifths of the trial. The allocation ratio is kept.
+        """
+        n = len(self._problem.case.index)
+        given = [max(n * k // 5, min(n, 4)) for k in range(1, 6)] if sizes is None else _several(sizes, "sizes")
+        chosen = sorted({checks.whole_number(size, "Each of sizes", least=2) for size in given})
+        if chosen[-1] > n:
+            raise InputError(
+                f"sizes has {chosen[-1]:,}, but there are {n:,} patients to choose from. Use at most that."
+            )
+        repeats = checks.whole_number(repeats, "repeats")
+        tolerance = checks.finite_number(tolerance, "tolerance", least=0, most=1)
+        deadline = Deadline(0.98 * (self.time_limit if time_limit is None else read_time_limit(time_limit)))
+        with one_blas_thread():
+            table = curves.by_size(self._problem, chosen, repeats, self.alpha, tolerance, self.seed, deadline)
+        return _flagged(table, deadline)
+
+    @property
+    def conclusion(self) -> list[str]:
+        """What was found, and what such an audit cannot see, in plain sentences."""
+        imputed = self._problem.case.observed is not None
+        limit = "This audit cannot see an assignment that was rigged on something that was not recorded"
+        limits = (
+            f"{limit}: imputation takes such rigging for a treatment effect, which also keeps the index low."
+            if imputed
+            else f"{limit}, unless both outcomes are truly known: if one was imputed, it has absorbed the rigging."
+        )
+        notes = [f"{quoted(row.column)} {row.message}." for row in self.logged_events.itertuples()]
+        return [*self._on_worst_case(), *self._on_real_trial(imputed), limits, *notes]
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [self._title(), *(textwrap.fill(text, 100, subsequent_indent="  ") for text in self.conclusion)]
+        )
+
+    def _repr_html_(self) -> str:
+        sentences = "".join(f"<li>{escape(text)}</li>" for text in self.conclusion)
+        return f"<div><p><strong>{escape(self._title())}</strong></p><ul>{sentences}</ul></div>"
+
+    @cached_property
+    def _frontier(self) -> pd.DataFrame:
+        deadline = Deadline(0.98 * self.time_limit)
+        with one_blas_thread():
+            table = curves.frontier(self._problem, self.tolerance, self.time_limit, self.seed, deadline)
+        return _flagged(table, deadline)
+
+    def _over_imputations(self, column: str, statistic: str) -> float | None:
+        if column not in self.by_imputation or (statistic == "std" and len(self.by_imputation) < 2):
+            return None
+        return float(self.by_imputation[column].agg(statistic))
+
+    def _title(self) -> str:
+        case = self._problem.case
+        imputations = "" if case.observed is None else f", {counted(len(case.outcomes), 'imputation')}"
+        return f"Adversarial balance of {counted(len(case.index), 'patient')}, {case.n1:,} treated{imputations}"
+
+    def _on_worst_case(self) -> list[str]:
+        proof = "exact" if self.gap < 1e-6 else f"at most {self.xi_bound:.2f}, a gap of {self.gap:.1%}"
+        spread = "" if self.xi_sd is None else f"; SD {self.xi_sd:.2f} over the imputations"
+        return [
+            f"Assignments with {self.score} at most {self.threshold:.3g}, where randomisation averages "
+            f"{self.mean_imbalance:.3g}, can move the estimate by xi = {self.xi:.2f} standard errors "
+            f"({proof}{spread}).",
+            f"The worst one found has {'an' if self.xi_sd is None else 'a mean'} error of {self.worst_error:+.3g} in "
+            "the outcome's units.",
+        ]
+
+    def _on_real_trial(self, imputed: bool) -> list[str]:
+        if self.p_value is None or self.deviation_index is None or self.deviation_index_bound is None:
+            return []
+        details = [] if self.deviation_index_sd is None else [f"SD {self.deviation_index_sd:.2g}"]
+        if self.deviation_index - self.deviation_index_bound >= 0.005:
+            details.append(f"a longer search could lower it to {self.deviation_index_bound:.2g}")
+        extreme = "as uneven in prognosis" if imputed else "with as large an error"
+        rarely = "rarely gives" if self.p_value < 0.05 else "could well give"
+        test = f"{self.design.label.capitalize()} {rarely} an assignment {extreme} (p = {self.p_value:.2g})."
+        return [
+            f"The real assignment has {self.score} {self.imbalance:.3g} and an error of {self.error:+.3g}. Its "
+            f"deviation index is {self.deviation_index:.2g}{' (' + '; '.join(details) + ')' if details else ''}, "
+            "where 1 is the worst at that balance.",
+            *([test] if self.draws else []),
+        ]
+
+
+def _several(values: Any, argument: str) -> list[Any]:
+    found = list(values) if pd.api.types.is_list_like(values) else [values]
+    if not found:
+        raise InputError(f"{argument} is empty. Give at least one number.")
+    return found
+
+
+def _flagged(table: pd.DataFrame, deadline: Deadline) -> pd.DataFrame:
+    if deadline.missed:
+        warn("time_limit cut the search short. The table holds the best found, and bounds that show the gap.")
+    return table

@@ -1,0 +1,1 @@
+"""The mathematics of `diagnostics.balance`: assignments, their imbalance, and searches among them."""

@@ -1,0 +1,168 @@
+"""The EM loop, its acceleration, and refits for parameter uncertainty."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.gmcg.exposure import BEND_LIMITS
+from ctimpute.kernels.gmcg.model import Form, Parameters, Posterior, Sample, posterior
+from ctimpute.kernels.gmcg.steps import (
+    Regressions,
+    dosed_regressions,
+    log_prior,
+    maximise,
+    moments,
+    undosed_regressions,
+)
+
+TOLERANCE = 0.01  # of log-likelihood over `_WINDOW` iterations; one standard error of a parameter is worth 0.5
+MOST_ITERATIONS = 500
+_REFIT = 200  # iterations at most
+_WINDOW = 5
+_MEMORY = 12
+_GRID = 2.0**24
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`trace` is the penalised log-likelihood at the start and after each iteration."""
+
+    parameters: Parameters
+    form: Form
+    trace: Floats
+    converged: bool
+
+
+def snapped(values: Floats) -> Floats:
+    """Standardised values without their last bits, which depend on the units and could change where EM stops."""
+    return np.rint(values * _GRID) / _GRID + 0.0
+
+
+def whitener(predictors: Floats) -> Floats:
+    """The matrix that turns (1, predictors) into z: 1, and uncorrelated columns of variance 1 with the same span."""
+    centre = predictors.mean(axis=0)
+    variances, axes = np.linalg.eigh((predictors - centre).T @ (predictors - centre) / len(predictors))
+    kept = variances > 1e-8
+    rotation = axes[:, kept] / np.sqrt(variances[kept])
+    return np.block([[np.ones((1, 1)), -centre[None] @ rotation], [np.zeros((len(centre), 1)), rotation]])
+
+
+def fit(
+    start: Parameters,
+    sample: Sample,
+    form: Form,
+    *,
+    tolerance: float = TOLERANCE,
+    share: float = 0.0,
+    most: int = MOST_ITERATIONS,
+) -> Fit:
+    """EM with Anderson's extrapolation, which is kept only where it gains.
+
+    It stops when the last few iterations gain less than `tolerance`, or than this `share` of the whole gain.
+    """
+    parameters = start
+    post, height = _evaluate(parameters, sample, form)
+    trace, metric = [height], _metric(start)
+    images: list[Floats] = []
+    moves: list[Floats] = []
+    for _ in range(most):
+        stepped = maximise(parameters, post, sample, form)
+        images = [*images[-_MEMORY:], _flat(stepped)]
+        moves = [*moves[-_MEMORY:], (images[-1] - _flat(parameters)) * metric]
+        for leap in _leaps(np.array(images), np.array(moves)):
+            parameters = _shaped(leap, stepped, form)
+            post, height = _evaluate(parameters, sample, form)
+            if height > trace[-1]:
+                break
+        else:
+            parameters = stepped
+            post, height = _evaluate(parameters, sample, form)
+        trace.append(height)
+        if len(trace) > _WINDOW and height - trace[-1 - _WINDOW] < max(tolerance, share * (height - trace[0])):
+            return Fit(parameters, form, np.array(trace), True)
+    return Fit(parameters, form, np.array(trace), False)
+
+
+def refit(full: Fit, sample: Sample, rng: np.random.Generator, most: int = MOST_ITERATIONS) -> Fit:
+    """A draw of the parameters: the fit to a Bayesian bootstrap sample, started from the full fit.
+
+    A bootstrap does not vary what the prior alone determines, so that share of the posterior variance,
+    C prior C where C is the whole, is added to the coefficients.
+    """
+    weights = rng.standard_exponential(len(sample.weights))
+    sample = replace(sample, weights=weights / weights.mean())
+    result = fit(
+        _loosened(full, sample), sample, full.form, tolerance=3 * TOLERANCE, share=0.002, most=min(most, _REFIT)
+    )
+    shifts, parameters = [], result.parameters
+    for system in regressions(parameters, sample, full.form):
+        variances, axes = np.linalg.eigh(system.prior)
+        pull = rng.standard_normal(system.cross.shape) * np.sqrt(variances.clip(0)) @ axes.T
+        shifts.append(system._replace(cross=pull * system.noise[:, None]).solve())
+    base, dose = shifts[0], parameters.dose
+    if len(shifts) > 1:
+        dosed = shifts[1].reshape(len(dose), -1, dose.shape[2])
+        base, dose = np.vstack([base, dosed[:, 0]]), dose + dosed[:, 1:]
+    return replace(result, parameters=parameters._replace(base=parameters.base + base, dose=dose))
+
+
+def _loosened(full: Fit, sample: Sample) -> Parameters:
+    """EM cannot move a component in a direction in which it has no variance, so a refit starts with a little."""
+    found = full.parameters
+    if found.components == 1:
+        return found
+    blur = posterior(found, sample, full.form).covariances.mean(axis=(0, 1)) / 4 + 1e-10 * np.eye(found.states)
+    return found._replace(roots=np.linalg.cholesky(found.roots @ found.roots.swapaxes(1, 2) + blur))
+
+
+def regressions(parameters: Parameters, sample: Sample, form: Form) -> list[Regressions]:
+    """The M-step's systems at these parameters: the undosed measurements', and the dosed ones' if there are any."""
+    sums = moments(posterior(parameters, sample, form, penalised=True), sample)
+    systems = [undosed_regressions(sums, sample, parameters.noise)]
+    if form.exposure is not None:
+        systems.append(dosed_regressions(sums, sample, parameters.noise, form, parameters.bend))
+    return systems
+
+
+def coefficients_used(result: Fit, sample: Sample) -> Floats:
+    """Each measurement's effective number of coefficients: the trace of its hat matrix."""
+    systems = regressions(result.parameters, sample, result.form)
+    return np.concatenate([np.trace(np.linalg.solve(one.matrix, one.gram), axis1=1, axis2=2) for one in systems])
+
+
+def _evaluate(parameters: Parameters, sample: Sample, form: Form) -> tuple[Posterior, float]:
+    post = posterior(parameters, sample, form, penalised=True)
+    return post, post.log_likelihood + log_prior(parameters)
+
+
+def _leaps(images: Floats, moves: Floats) -> list[Floats]:
+    """The combination of recent EM results whose moves cancel best, and a point part of the way to it."""
+    if len(images) < 2:
+        return []
+    changes = moves[:-1] - moves[-1]
+    gram = changes @ changes.T
+    gram[np.diag_indices_from(gram)] = gram.diagonal() * (1 + 1e-8) + 1e-30
+    leap = np.linalg.solve(gram, changes @ moves[-1]) @ (images[-1] - images[:-1])
+    leap /= max(1.0, np.abs(leap).max())
+    return [images[-1] + leap, images[-1] + leap / 4]
+
+
+def _flat(parameters: Parameters) -> Floats:
+    return np.concatenate([part.ravel() for part in parameters._replace(noise=np.log(parameters.noise))])
+
+
+def _shaped(flat: Floats, like: Parameters, form: Form) -> Parameters:
+    parts, end = [], 0
+    for part in like:
+        parts.append(flat[end : (end := end + part.size)].reshape(part.shape))
+    raw = Parameters(*parts)
+    noise = np.clip(np.exp(raw.noise), form.least_noise, form.most_noise)
+    return raw._replace(noise=noise, bend=np.clip(raw.bend, *BEND_LIMITS))
+
+
+def _metric(parameters: Parameters) -> Floats:
+    """Weights that put the parameters' moves roughly in standard errors."""
+    weights, scale = Parameters(*(np.ones(part.shape) for part in parameters)), parameters.noise**-0.5
+    base, dose = weights.base * scale[:, None], weights.dose * scale[len(scale) - len(weights.dose) :, None, None]
+    return np.concatenate([part.ravel() for part in weights._replace(base=base, dose=dose, gate=0.3 * weights.gate)])

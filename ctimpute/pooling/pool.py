@@ -1,0 +1,93 @@
+"""The entrances to Rubin's rules."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ctimpute.analysis.fit import require_usable
+from ctimpute.analysis.mira import Mira, as_mira, require_several
+from ctimpute.analysis.mistaken import doubts_of_pairs, require_variance_label
+from ctimpute.analysis.pairs import numbers
+from ctimpute.checks import is_number
+from ctimpute.errors import InputError, listing, quoted, warn
+from ctimpute.kernels.arrays import Floats
+from ctimpute.pooling.mipo import Mipo
+
+
+def pool(fits: Any, *, dfcom: float | None = None) -> Mipo:
+    """Combine repeated analyses by Rubin's rules.
+
+    `fits` is the result of `Mids.with_`, or a list with one result for each imputation. `dfcom`, the degrees
+    of freedom that the analysis would have on complete data, is read from the model unless it is given. It
+    is infinite for plain `(estimates, covariance)` pairs.
+    """
+    mira = as_mira(fits, "fits")
+    df = complete_df(mira, dfcom)
+    pooled = combine(*mira._stacked(), mira.terms, df.min())
+    return replace(pooled, notes=mira.notes, _term_df=None if (df == df[0]).all() else df)
+
+
+def pool_scalar(estimates: Any, variances: Any, *, dfcom: float = math.inf) -> Mipo:
+    """Combine m estimates of one quantity, given their variances (squared standard errors).
+
+    Two Series or dicts are matched by their labels.
+    """
+    estimates, variances = (pd.Series(each) if isinstance(each, Mapping) else each for each in (estimates, variances))
+    if isinstance(variances, pd.Series):
+        require_variance_label(variances.name)
+        variances = _matched(variances, estimates.index) if isinstance(estimates, pd.Series) else variances
+    estimates, variances = numbers(estimates, "estimates"), numbers(variances, "variances")
+    if estimates.ndim != 1 or variances.shape != estimates.shape:
+        raise InputError(
+            "estimates and variances must each hold one number for each imputation, but their shapes are "
+            f"{estimates.shape} and {variances.shape}. For several quantities, use pool."
+        )
+    pooled = combine(estimates[:, None], variances[:, None, None], ["estimate"], dfcom)
+    if doubts := doubts_of_pairs(estimates[:, None], variances[:, None]):
+        warn(" ".join(doubts))
+    return replace(pooled, notes=tuple(doubts))
+
+
+def _matched(variances: pd.Series, imputations: pd.Index) -> pd.Series:
+    """The variances in the order of the estimates. An index that only counts the rows labels nothing."""
+    labels = variances.index
+    if len(labels) == len(imputations) and labels.is_unique and set(labels) == set(imputations):
+        return variances.take(labels.get_indexer(imputations))
+    if labels.equals(imputations) or any(one.equals(pd.RangeIndex(len(one))) for one in (labels, imputations)):
+        return variances
+    raise InputError(
+        f"estimates is labelled {listing(imputations)}, but variances {listing(labels)}. Give both the same labels."
+    )
+
+
+def combine(estimates: Floats, covariances: Floats, terms: Sequence[Hashable], dfcom: float) -> Mipo:
+    """Pool estimates (m, k) with their covariances (m, k, k), which may be zero."""
+    estimates, covariances = np.array(estimates, dtype=float), np.array(covariances, dtype=float)
+    m, k = len(estimates), len(terms)
+    require_several(m)
+    if estimates.shape != (m, k) or covariances.shape != (m, k, k) or len(set(terms)) < k:
+        raise InputError(
+            f"The terms {listing(terms)} must differ, and need estimates of shape {(m, k)} and covariances "
+            f"of shape {(m, k, k)}, not {estimates.shape} and {covariances.shape}."
+        )
+    require_usable(estimates, covariances, list(terms))
+    return Mipo(tuple(terms), estimates, covariances, _checked_df(dfcom))
+
+
+def complete_df(mira: Mira, dfcom: float | None) -> Floats:
+    """By term, the user's complete-data degrees of freedom, or else the model's."""
+    if dfcom is not None:
+        return np.full(len(mira.terms), _checked_df(dfcom))
+    return np.min([fit.complete_df for fit in mira._fits], axis=0).clip(min=1.0)
+
+
+def _checked_df(dfcom: Any) -> float:
+    if not is_number(dfcom) or not dfcom > 0:
+        raise InputError(
+            f"dfcom must be a positive number, such as rows minus parameters or math.inf, not {quoted(dfcom)}."
+        )
+    return float(dfcom)

@@ -1,0 +1,1 @@
+"""Potential outcomes: `spc` and `mtal`, and what follows from them."""

@@ -1,0 +1,67 @@
+"""`mtal`: a basket trial's potential outcomes, from networks."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ctimpute.checks import known_column
+from ctimpute.errors import InputError, counted, quoted
+from ctimpute.methods.families import Binary
+from ctimpute.methods.mtal import FEWEST_OUTCOMES, MTAL
+from ctimpute.sampler.arguments import checked_frame
+from ctimpute.trials.potential.endpoints import looks_binary
+from ctimpute.trials.potential.impute import impute_trial, trial_table
+from ctimpute.trials.potential.potential_outcomes import PotentialOutcomes
+from ctimpute.trials.potential.trial import check_trial
+
+
+def mtal(
+    data: pd.DataFrame,
+    *,
+    outcome: Hashable,
+    treatment: Hashable,
+    covariates: Sequence[Hashable],
+    rho: Any = 0.0,
+    arms: Sequence[Hashable] | None = None,
+    family: str | None = None,
+    higher_is_better: bool = True,
+    m: int = 20,
+    method: Any = None,
+    maxit: int | None = None,
+    seed: int | np.random.Generator | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+    **network: Any,
+) -> PotentialOutcomes:
+    """Impute each patient's outcome in every group, such as every tumour type; Chu, Rathbun and Li.
+
+    It assumes that the covariates hold all that both sets the groups apart and predicts the outcome, and that
+    each patient could have been in any group. Generated outcomes are not patients: pool them, and see
+    `diagnostics.augmentation` for what they add. Needs the extra `mtal`.
+
+    Args:
+        data, outcome, covariates, arms, higher_is_better, m, method, maxit, seed, n_jobs, progress: As in `spc`.
+        treatment: The column with each patient's group.
+        rho: The correlation of a patient's residuals, as in `spc`. The paper's model amounts to 0.
+        family: "gaussian" or "binary". The default is binary for 0 and 1, booleans, or two labels.
+        network: Options of `methods.MTAL`: `layers`, `selection`, `penalty`, `l1_ratio`, `adversary`, `steps`.
+    """
+    data, log_entries = checked_frame(data)
+    if family is None:
+        family = "binary" if looks_binary(data[known_column(outcome, data.columns, "outcome")]) else "gaussian"
+    block = MTAL(rho, family=family).with_options(network)
+    trial = check_trial(data, outcome, treatment, covariates, arms, higher_is_better, family)
+    table = trial_table(data, trial, log_entries)
+    for arm, name in zip(trial.arms, trial.outcome_columns, strict=True):
+        if (n := table.n_observed(name)) < FEWEST_OUTCOMES:
+            raise InputError(
+                f"Group {quoted(arm)} of {quoted(treatment)} has too few outcomes: {quoted(outcome)} is observed in "
+                f"{counted(n, 'row')}, and it needs {FEWEST_OUTCOMES}. Merge it with another, or leave it out of arms=."
+            )
+        if family == "binary" and (fault := Binary().fault(table.codes[name][~table.missing[name]])):
+            raise InputError(f"The outcome {quoted(outcome)} does not suit its family: {fault}")
+    return impute_trial(
+        table, trial, block, log_entries, m=m, method=method, maxit=maxit, seed=seed, n_jobs=n_jobs, progress=progress
+    )

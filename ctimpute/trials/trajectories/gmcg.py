@@ -1,0 +1,114 @@
+"""`gmcg`: fit the model to long data."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ctimpute.checks import flag, known_columns, mapping, recorded_seed, whole_number
+from ctimpute.errors import InputError, counted
+from ctimpute.imputations.log import warn_once
+from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.gmcg.fitting import MOST_ITERATIONS, coefficients_used
+from ctimpute.kernels.gmcg.search import Wishes, choose, rival
+from ctimpute.methods.gmcg import checked_noise, noise_limits
+from ctimpute.sampler.arguments import checked_frame
+from ctimpute.trials.longitudinal import read_long
+from ctimpute.trials.trajectories.fitted import MOST_REFITS, Fitted, with_refits
+from ctimpute.trials.trajectories.panel import assign_roles, log_entry, read_panel
+from ctimpute.trials.trajectories.result import Trajectories
+from ctimpute.trials.trajectories.stacking import Stacking, make_stacking
+from ctimpute.workers import one_blas_thread
+
+
+def gmcg(
+    long: pd.DataFrame,
+    *,
+    id: Hashable,
+    time: Hashable,
+    outcome: Hashable | Sequence[Hashable],
+    dose: Hashable | Sequence[Hashable],
+    start: Any,
+    covariates: Sequence[Hashable] | None = None,
+    states: int | None = None,
+    components: int | None = None,
+    noise: float | Mapping[Hashable, float] | None = None,
+    curved: bool | None = None,
+    multiply: bool | None = None,
+    log: bool | None = None,
+    refits: int = 40,
+    max_iter: int = MOST_ITERATIONS,
+    seed: int | np.random.Generator | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Trajectories:
+    """Model patients' courses, to ask what they would have been under other doses; Ahn and Vashist.
+
+    It assumes that doses, missed visits and dropout depend only on what was measured before them. Options that are
+    left at None are chosen from the data.
+
+    Args:
+        long: One row for each patient and time. A missed visit may have no row. It is never changed.
+        id: The patient's column.
+        time: The column of scheduled times: numbers, dates, or categories in their order.
+        outcome: One or more numeric columns.
+        dose: One or more numeric columns, with 0 for none. A row's dose was given before its measurements.
+        start: The first treated time.
+        covariates: Columns that are fixed at baseline or change over time. They may be incomplete.
+        states: The number of hidden dimensions that describe a patient.
+        components: The number of normals in the mixture over them.
+        noise: The standard deviation of the outcomes' noise, or a dict by outcome or covariate. It is in the
+            column's units, or its logarithm's.
+        curved: Whether a dose acts on a fitted scale, which may saturate. False keeps its effect proportional.
+        multiply: Whether a dose's effect depends on the patient's state and baseline covariates.
+        log: Whether the outcomes are modelled as logarithms. Results are always in the outcomes' own units.
+        refits: The number of bootstrap refits that measure parameter uncertainty. No mean depends on it.
+        max_iter: The most iterations of EM.
+        seed, n_jobs, progress: As in `mice`. Only the refits and the draws are random.
+    """
+    wishes = Wishes(
+        None if states is None else whole_number(states, "states"),
+        None if components is None else whole_number(components, "components"),
+        None if multiply is None else flag(multiply, "multiply"),
+        None if curved is None else flag(curved, "curved"),
+        whole_number(max_iter, "max_iter"),
+    )
+    refits, seed = whole_number(refits, "refits", least=2, most=MOST_REFITS), recorded_seed(seed)
+    long, log_entries = checked_frame(long, "long")
+    grid = read_long(long, id, time)
+    roles = assign_roles(long, grid, outcome, dose, start, covariates)
+    log_entries = [
+        one for one in log_entries if one.column in (*roles.outcomes, *roles.doses, *roles.baseline, *roles.varying)
+    ]
+    panel = read_panel(long, grid, roles, log_entries)
+    with one_blas_thread():
+        stacking = make_stacking(panel, roles, None if log is None else flag(log, "log"), log_entries)
+        sample = stacking.sample(panel)
+        if (wishes.states or 0) > min(len(stacking.cells), len(sample.values) // 2):
+            raise InputError(
+                f"states is {wishes.states}, too many for {counted(len(stacking.cells), 'measurement')} of "
+                f"{counted(len(sample.values), 'patient')}. Lower it, or leave it to the data."
+            )
+        fit, notes = choose(sample, *noise_limits(sample, _noise(noise, stacking)), wishes)
+        other = rival(fit, sample, wishes)
+        counts = sample.seen.sum(axis=0)
+        inflation = counts / np.maximum(counts - coefficients_used(fit, sample), 1)
+    log_entries += [log_entry(roles.outcomes[0], note) for note in notes]
+    for name in roles.outcomes:
+        if len(np.unique(panel.courses[name][~np.isnan(panel.courses[name])])) == 2:
+            log_entries.append(log_entry(name, "has only two values, but is modelled and imputed as continuous"))
+    fitted = Fitted(stacking, panel, sample, fit, other, inflation, seed, wishes.most, log_entries=tuple(log_entries))
+    fitted = with_refits(fitted, refits, n_jobs, progress)
+    warn_once(fitted.log_entries)
+    return Trajectories(fitted)
+
+
+def _noise(noise: Any, stacking: Stacking) -> Floats:
+    """Each measurement's standardised noise, and NaN where it is to be estimated."""
+    if not isinstance(noise, Mapping | pd.Series):
+        noise = {} if noise is None else dict.fromkeys(stacking.roles.outcomes, noise)
+    noise = mapping(noise, "noise")
+    known_columns(noise, list(dict.fromkeys(cell.name for cell in stacking.cells)), "noise")
+    sds = {name: checked_noise(value) for name, value in noise.items()}
+    return np.array([sds.get(cell.name, np.nan) for cell in stacking.cells]) / stacking.scale
