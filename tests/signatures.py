@@ -50,5 +50,16 @@ def lines():
         yield from members(kind.__name__, kind)
 
 
+def functions():
+    """Each public function and method, and each class that users call, by its name."""
+    things = {f"{module.__name__}.{name}": getattr(module, name) for module in MODULES for name in module.__all__}
+    things |= {kind.__name__: kind for kind in RETURNED}
+    for line in lines():
+        label, called, _ = line.partition("(")
+        owner, _, member = label.rpartition(".")
+        if called:
+            yield label, things[label] if label in things else getattr(things[owner], member)
+
+
 if __name__ == "__main__":
     print(*lines(), sep="\n")

@@ -19,10 +19,10 @@ from ctimpute.files.tables.writing import table_file, write_table
 from ctimpute.pooling import pool
 from ctimpute.sampler import mice
 from ctimpute.trials import spc
+from ctimpute.trials.arms import check_arms
 from ctimpute.trials.block import free_name
 from ctimpute.trials.potential.averages import average_effects
 from ctimpute.trials.potential.individual_effects import every_effect
-from ctimpute.trials.potential.trial import check_arms
 
 _FIRST_COLUMNS = (".imp", "row")  # of the tables that --out gets, by which an earlier one is known
 

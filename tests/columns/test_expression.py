@@ -78,7 +78,7 @@ def test_dates_count_in_days():
     np.testing.assert_array_equal(evaluate("end - start", data), [1.5, np.nan])
 
 
-def test_chains_and_rows_broadcast():
+def test_convergence_and_rows_broadcast():
     expression = Expression("x * dose + x", {name: describe(values) for name, values in DATA.items()})
     codes = {"x": np.array([[1.0, 2], [3, 4]]), "dose": np.array([10.0, 20])}
     assert expression.inputs == ("x", "dose")

@@ -5,7 +5,7 @@ import pytest
 
 import ctimpute as ct
 from ctimpute import plot as plots
-from tests.diagnostics.assignment import oracle
+from tests.diagnostics.balance import oracle
 
 Y, X = oracle.trial(14)
 A = np.arange(14) % 2

@@ -91,14 +91,14 @@ def test_new_rows_keep_values_that_the_old_dtype_cannot_hold(old, new):
 
 
 @pytest.mark.parametrize("look", [ct.convergence, lambda imp: ct.plot.trace(imp)])
-def test_chains_that_were_not_kept_cannot_be_checked(look):
+def test_convergence_that_were_not_kept_cannot_be_checked(look):
     imp = ct.mice(arm(1), m=2, seed=1)
     for derived in (imp.filter(np.arange(60) > 5), imp.impute_new(arm(2)), ct.rbind(imp, imp.impute_new(arm(2)))):
         with pytest.raises(ct.InputError, match="chains of 'y' are not kept"):
             look(derived)
 
 
-def test_chains_are_checked_from_where_their_trace_starts():
+def test_convergence_are_checked_from_where_their_trace_starts():
     table = ct.convergence(ct.mice(arm(1), seed=1).filter(np.arange(60) > 5).resume(4))
     assert table["psrf"].notna().tolist() == [False] * 8 + [True]
 

@@ -19,10 +19,11 @@ from ctimpute.pooling import Mipo
 from ctimpute.pooling.pool import combine
 from ctimpute.sampler.arguments import checked_frame
 from ctimpute.sampler.mice import impute
+from ctimpute.trials.arms import require_modellable
 from ctimpute.trials.block import informative
 from ctimpute.trials.doubts import doubt, trial_doubts
 from ctimpute.trials.potential.endpoints import looks_binary
-from ctimpute.trials.potential.trial import Trial, check_trial, require_modellable
+from ctimpute.trials.potential.trial import Trial, check_trial
 
 _OUTCOMES_A_COEFFICIENT = 10
 _HEAVIEST = 20  # times the mean weight

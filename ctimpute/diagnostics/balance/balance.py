@@ -17,8 +17,8 @@ from ctimpute.kernels.balance.imbalance import count_differences
 from ctimpute.kernels.scaling import standardised
 from ctimpute.sampler import Mids
 from ctimpute.sampler.arguments import checked_frame
+from ctimpute.trials.arms import check_arms
 from ctimpute.trials.doubts import arm_doubts, repeated_patients
-from ctimpute.trials.potential.trial import check_arms
 
 
 @dataclass(frozen=True, eq=False, repr=False)

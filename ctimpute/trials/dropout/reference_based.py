@@ -13,13 +13,13 @@ from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.mmrm.strategies import STRATEGIES
 from ctimpute.methods.reference import Reference, rare_levels
 from ctimpute.sampler.arguments import checked_frame
+from ctimpute.trials.arms import check_arms, check_covariates, require_modellable
 from ctimpute.trials.block import free_name, impute_block
 from ctimpute.trials.doubts import arm_doubts
 from ctimpute.trials.dropout.events import DEFAULT_STRATEGY, patient_events
 from ctimpute.trials.dropout.outcomes import count_baselines, doubts, require_numbers
 from ctimpute.trials.dropout.result import DropoutRecord, ReferenceBased
 from ctimpute.trials.longitudinal import Grid, read_long
-from ctimpute.trials.potential.trial import check_arms, check_covariates, require_modellable
 
 _MOST_VISITS = 40
 

@@ -15,11 +15,11 @@ from ctimpute.kernels.arrays import Floats
 from ctimpute.methods.reference import Reference
 from ctimpute.pooling import Mipo
 from ctimpute.sampler.mids import Mids
+from ctimpute.trials.arms import contrast_weights
 from ctimpute.trials.dropout.ancova import Ancova, Fits
 from ctimpute.trials.dropout.deltas import Arms, Labels, in_words, offsets
 from ctimpute.trials.dropout.tipping_point import TippingPoint, tipping_point
 from ctimpute.trials.longitudinal import positions
-from ctimpute.trials.potential.trial import contrast_weights
 
 
 @dataclass(frozen=True, eq=False)

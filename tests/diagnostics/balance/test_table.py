@@ -4,7 +4,7 @@ import pytest
 
 import ctimpute as ct
 from ctimpute.diagnostics import balance
-from tests.diagnostics.assignment import oracle
+from tests.diagnostics.balance import oracle
 
 X = oracle.trial(61, oracle.KINDS)[1]
 NAMES = list(X.columns)

@@ -11,7 +11,7 @@ from ctimpute.diagnostics.balance.baseline import read_baseline
 from ctimpute.diagnostics.balance.case import Case
 from ctimpute.diagnostics.balance.clock import Deadline
 from ctimpute.diagnostics.balance.randomisation import randomisation_test
-from tests.diagnostics.assignment import oracle
+from tests.diagnostics.balance import oracle
 
 
 def chance(x, assignment, p, weights, burn_in=0):

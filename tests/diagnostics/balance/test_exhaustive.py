@@ -11,7 +11,7 @@ from ctimpute.diagnostics.balance.baseline import read_baseline
 from ctimpute.diagnostics.balance.clock import Deadline
 from ctimpute.kernels.balance.assignments import error_slopes
 from ctimpute.kernels.balance.imbalance import Goal
-from tests.diagnostics.assignment import oracle
+from tests.diagnostics.balance import oracle
 
 kinds = st.lists(st.sampled_from(oracle.KINDS), min_size=1, max_size=4)
 scores, seeds = st.sampled_from(oracle.SCORES), st.integers(0, 10**6)

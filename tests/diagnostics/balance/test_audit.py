@@ -10,7 +10,7 @@ import pytest
 import ctimpute as ct
 from ctimpute.diagnostics import Minimisation, adversarial_balance
 from ctimpute.diagnostics.balance import clock, curves, search
-from tests.diagnostics.assignment import oracle
+from tests.diagnostics.balance import oracle
 
 Y, X = oracle.trial(14)
 A = np.arange(14) % 2
