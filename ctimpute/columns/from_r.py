@@ -24,7 +24,7 @@ def with_rs_missing_values(data: pd.DataFrame) -> tuple[pd.DataFrame, dict[Hasha
         if by_reticulate and types.infer_dtype(values) == "string":
             mark, found = "'NA', which is how reticulate passes R's missing text,", (values == "NA").to_numpy(bool)
         if by_reticulate and values.dtype == bool:
-            messages[name] = "reticulate turns a logical NA into TRUE: if it had any, pass it as a factor"
+            messages[name] = "reticulate turns a logical NA into TRUE or FALSE: if it had any, pass it as a factor"
         if n := int(np.count_nonzero(found)):
             data = data.copy() if data is original else data
             if isinstance(values.dtype, pd.CategoricalDtype):

@@ -10,6 +10,7 @@ from ctimpute.errors import counted, listing, warn
 # What an entry bears on, in the order in which a user must hear of it: values that were changed, cells that were left
 # missing, data that may not be what they seem, a model that was simplified, and a useless predictor.
 Concern: TypeAlias = Literal["changed", "left missing", "doubtful", "model", "predictor"]
+_ALIKE = 80  # characters
 _MINOR_LINES = 5  # of the last two kinds
 
 
@@ -45,8 +46,9 @@ def warn_once(log_entries: Sequence[LogEntry]) -> None:
     lines: list[str] = []
     minor: list[tuple[list[Hashable], str]] = []
     for (concern, message), names in shared.items():
-        if concern == "model":
-            minor += [([name], message) for name in names]
+        if concern == "model":  # chains that differ only in a long list's end get one line
+            told = {(first, text[:_ALIKE]) for (first, *_), text in minor}
+            minor += [([name], message) for name in names if (name, message[:_ALIKE]) not in told]
         elif concern == "predictor":
             minor.append((list(names), message))
         else:

@@ -54,8 +54,8 @@ def _report_sums(matrix: Ints, rows: Mapping[Hashable, int], table: Table, log_e
         if any((table.missing[name] & table.missing[other]).any() for other in partners):
             reported.update(others)
             message = (
-                f"follows from {listing(others)}, so in rows that lack two of these {STUCK}. "
-                "Make the derived column passive"
+                f"follows from {listing(others)}, given the other columns, so in rows that lack it and one of "
+                f"those {STUCK}. Make the derived column passive"
             )
             log_entries.append(LogEntry(name, message, concern="doubtful"))
 

@@ -62,6 +62,7 @@ def _cut_on(keep: Bools, imputed: Imputations) -> list[Hashable]:
         for name in imputed.cells
         if (cuts(name, codes[name]) and not all(cuts(name, one) for one in imputed.codes(name, range(imputed.m))))
         or _is_one_sided(keep, codes[name])
+        or _drops_one_side(keep, codes[name], imputed.codes(name, range(imputed.m)))
     ]
     if names and any(cuts(name, values) for name, values in codes.items() if not np.isnan(values).any()):
         return []  # a complete column explains the mask as well
@@ -76,6 +77,16 @@ def _is_one_sided(keep: Bools, codes: Floats) -> bool:
     inside = np.mean((codes[~missing] >= kept.min()) & (codes[~missing] <= kept.max()))
     # The chances that rows which were chosen without regard to the column would avoid each.
     return bool(inside ** max(len(kept) - 2, 0) < _CHANCE and (1 - missing.mean()) ** len(kept) < 100 * _CHANCE)
+
+
+def _drops_one_side(keep: Bools, codes: Floats, completed: Floats) -> bool:
+    """Whether the dropped rows avoid a range of the values but their imputations do not, as with `(x > 0) | old`."""
+    missing = np.isnan(codes)
+    dropped, imputed = codes[~keep & ~missing], completed[:, ~keep & missing]
+    if not len(dropped) or not imputed.size:
+        return False
+    outside = [np.mean((one < dropped.min()) | (one > dropped.max())) for one in (codes[~missing], imputed)]
+    return bool((1 - outside[0]) ** max(len(dropped) - 2, 0) < _CHANCE and outside[1] > outside[0] / 2)
 
 
 def _is_cut(keep: Bools, codes: Floats, *, labels: bool) -> bool:

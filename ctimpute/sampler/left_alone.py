@@ -9,7 +9,8 @@ from ctimpute.columns.identifiers import holds_ids
 from ctimpute.columns.table import Table
 from ctimpute.errors import quoted
 
-_YES = {"y", "yes", "x", "true", "checked"}
+_YES = {"y", "yes", "true", "checked", "1", "1.0"}
+_UNKNOWN = {"u", "unk", "unknown"}
 _FEWEST_FLAGGED = 3  # fewer rows may match another column's by chance
 
 
@@ -23,23 +24,28 @@ def find_left_alone(table: Table, named: Collection[Hashable]) -> dict[Hashable,
                 'it has only one observed value, so a blank may mean "no" or "does not apply". Fill in what the '
                 "blanks mean; or name a method for the column, to copy that value"
             )
+        elif _is_flag(table, name):
+            reasons[name] = 'it never says "no", so a blank may mean that. Fill it in, or name a method for the column'
         elif holds_ids(table, name):
             reasons[name] = "it looks like an id or free text. If it is not, name a method for the column"
     # A date of death is blank wherever the flag for death is. A number may be blank because nobody measured it.
     details = [name for name in names if name not in reasons and isinstance(table.columns[name], Categories | Times)]
-    for flag in [name for name in reasons if _is_flag(table, name)]:
+    for flag in [name for name in reasons if _is_flag(table, name) and table.n_observed(name) >= _FEWEST_FLAGGED]:
         for name in details:
-            if name not in reasons and np.array_equal(table.missing[name], table.missing[flag]):
+            inside = table.missing[name][table.missing[flag]].all() and 2 * table.n_observed(name) > table.n_observed(
+                flag
+            )
+            if inside and name not in reasons:
                 reasons[name] = (
-                    f"it is blank exactly where {quoted(flag)} is, so it seems not to apply there. If it does, name "
-                    "a method for the column"
+                    f"it is blank wherever {quoted(flag)} is, so it seems not to apply there. If it does, "
+                    "name a method for the column"
                 )
     return reasons
 
 
 def _is_flag(table: Table, name: Hashable) -> bool:
-    """Whether a column is "yes" or blank."""
-    if not table.is_constant(name) or not table.missing[name].any() or table.n_observed(name) < _FEWEST_FLAGGED:
+    """Whether a column with blanks says "yes", and perhaps "unknown", but nothing else."""
+    if not table.missing[name].any() or not (table.is_constant(name) or table.levels_seen.get(name, np.inf) <= 4):
         return False
-    value = table.data[name].iloc[int((table.training & ~table.missing[name]).argmax())]
-    return str(value).strip().lower() in _YES or (isinstance(value, int | float | np.number) and value == 1)
+    values = {str(value).strip().lower() for value in table.data[name].dropna().unique()}
+    return not values.isdisjoint(_YES) and values <= _YES | _UNKNOWN

@@ -3,7 +3,7 @@
 Three things split it: `by`, a column that opens another (`applies`), and predictors that some rows lack.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +11,9 @@ import numpy as np
 from ctimpute.columns.coding import Categories, distinct
 from ctimpute.columns.table import Table
 from ctimpute.errors import InputError, counted, listing, quoted
+from ctimpute.formula.terms import unseen_levels
 from ctimpute.imputations.log import LogEntry
+from ctimpute.kernels.arrays import Bools
 from ctimpute.methods.contract import Method
 from ctimpute.methods.simple import Sample, Shares
 from ctimpute.methods.step import Step, Target
@@ -35,7 +37,7 @@ def split(
         whole = whole.without([cells.gates[name][0] for name in names if len(cells.gates[name][1]) == 1])
     for group in _by_groups(whole, table, by):
         for part in _by_answers(group, table, dependents):
-            for step in _around_gaps(part, cells, optional, log_entries):
+            for step in _around_gaps(part, _gaps(part, table, cells), optional, log_entries):
                 for target in step.targets:
                     _require_observed(target, step)
                     if step.place and not dependents and not method.users_code and not table.is_constant(target.name):
@@ -77,8 +79,21 @@ def _by_answers(step: Step, table: Table, dependents: Sequence[Hashable]) -> Ite
             yield part.without([name for name in dependents if table.missing[name][used].any()])
 
 
+def _gaps(step: Step, table: Table, cells: Cells) -> dict[Hashable, Bools]:
+    """For each predictor, the rows in which it is of no use: it has no value, or a level whose effect is unknown.
+
+    A regression would give such a level the effect of whichever level it dropped, which may be in another arm.
+    """
+    gaps, method = dict(cells.absent), step.method
+    if method.needs_variation and not method.joint and not method.clustered:
+        for name in {name for term in step.terms for name in term.inputs if table.levels_seen.get(name, 0) > 2}:
+            if (unseen := unseen_levels(table.codes[name], step.fit))[step.rows].any():
+                gaps[name] = gaps.get(name, False) | unseen
+    return {name: gaps[name] for name in table.columns if name in gaps} if gaps else gaps
+
+
 def _around_gaps(
-    step: Step, cells: Cells, optional: frozenset[Hashable], log_entries: list[LogEntry]
+    step: Step, absent: Mapping[Hashable, Bools], optional: frozenset[Hashable], log_entries: list[LogEntry]
 ) -> Iterator[Step]:
     """Use a predictor that stays incomplete where it has a value, and do without it elsewhere."""
 
@@ -86,8 +101,8 @@ def _around_gaps(
         if not optional.issuperset(predictors):
             log_entries.append(LogEntry(step.target.name, message + step.place, step.method.name))
 
-    names = {name for term in step.terms for name in term.inputs} if cells.absent else set()
-    gaps = {n: gap for n, gap in cells.absent.items() if n in names and (gap[step.rows].any() or gap[step.fit].any())}
+    names = {name for term in step.terms for name in term.inputs} if absent else set()
+    gaps = {n: gap for n, gap in absent.items() if n in names and (gap[step.rows].any() or gap[step.fit].any())}
     if not gaps:
         yield step
         return
@@ -95,7 +110,7 @@ def _around_gaps(
     if 2 * np.count_nonzero(step.fit & whole) < np.count_nonzero(step.fit):
         worst = max(gaps, key=lambda name: np.count_nonzero(gaps[name] & step.fit))
         log([worst], f"imputed without {quoted(worst)}, which is not imputed and would cost most of the rows")
-        yield from _around_gaps(step.without([worst]), cells, optional, log_entries)
+        yield from _around_gaps(step.without([worst]), absent, optional, log_entries)
         return
     if whole[step.rows].any():
         lost = [name for name, gap in gaps.items() if gap[step.fit].any()]
@@ -109,7 +124,7 @@ def _around_gaps(
             f"imputed without {listing(lacking)} in {counted(len(rest), 'row')}, where that is missing "
             "and not imputed, or has a level that the model never saw",
         )
-        yield from _around_gaps(step.within(fill=~whole, fit=step.fit).without(lacking), cells, optional, log_entries)
+        yield from _around_gaps(step.within(fill=~whole, fit=step.fit).without(lacking), absent, optional, log_entries)
 
 
 def _require_observed(target: Target, step: Step) -> None:

@@ -2,17 +2,14 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 
-import numpy as np
 import pandas as pd
 
-from ctimpute.columns.identifiers import names_a_patient
+from ctimpute.columns.long_data import count_pairs, has_visits, repeated_id
 from ctimpute.errors import counted, listing, quoted
 from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Bools, Ints
 from ctimpute.trials.potential.endpoints import censoring_doubt
 from ctimpute.trials.potential.trial import Trial
-
-_FEWEST_PATIENTS = 10  # for a column to pass for their id by its values alone
 
 
 def doubt(column: Hashable, message: str) -> LogEntry:
@@ -43,19 +40,13 @@ def repeated_patients(data: pd.DataFrame, assigned: Ints) -> list[LogEntry]:
     """Several rows for a patient, whose id is known by its name, or by having one arm and each visit once."""
     inside = assigned >= 0
     groupings, arms = dict(_groupings(data, inside)), assigned[inside]
-    repeats = {name: ids for name, ids in groupings.items() if ids.max() + 1 < len(ids)}
-    named = [name for name in groupings if names_a_patient(name) or str(name).lower() == "id"]
-    if any(name not in repeats for name in named):
-        return []  # such as USUBJID, beside a SUBJID that starts anew at each site
-    # A yes/no column can be called "patient".
-    found = [name for name in named if groupings[name].max() + 1 >= _FEWEST_PATIENTS]
-    found = found or [name for name, ids in repeats.items() if _is_followed(ids, arms, repeats)]
-    if not found:
+    found = repeated_id(groupings, lambda ids: count_pairs(ids, arms) == ids.max() + 1 and has_visits(ids, groupings))
+    if found is None:
         return []
-    name = max(found, key=lambda one: groupings[one].max())
+    name, repeats = found
     message = (
-        f"repeats, with {counted(int(groupings[name].max()) + 1, 'id')} in {len(arms):,} rows, but each row counts as "
-        f"another patient, which overstates the precision; keep one row for each {quoted(name)}, such as one visit's"
+        f"{repeats}, but each row counts as another patient, which overstates the precision; keep one row for each "
+        f"{quoted(name)}, such as one visit's"
     )
     return [doubt(name, message)]
 
@@ -70,17 +61,3 @@ def _groupings(data: pd.DataFrame, rows: Bools) -> Iterator[tuple[Hashable, Ints
             continue
         if len(groups) and groups.min() == 0:
             yield name, groups
-
-
-def _is_followed(ids: Ints, arms: Ints, groupings: dict[Hashable, Ints]) -> bool:
-    """Whether each group stays in one arm, and has each value of some other column, its visits, at most once."""
-    patients = int(ids.max()) + 1
-    if not _FEWEST_PATIENTS <= patients <= len(ids) / 2 or _pairs(ids, arms) > patients:
-        return False
-    most_visits = min(2 * np.bincount(ids).max(), patients - 1)
-    return any(visits.max() < most_visits and _pairs(ids, visits) == len(ids) for visits in groupings.values())
-
-
-def _pairs(first: Ints, second: Ints) -> int:
-    """How many different pairs of values occur."""
-    return len(pd.unique(first * (second.max() + 1) + second))

@@ -63,11 +63,24 @@ def test_the_long_and_the_wide_real_tables(dataset):
 def test_a_column_that_is_blank_in_a_whole_group_is_noticed():
     data = numeric(90).assign(visit=["baseline", "week 4", "week 8"] * 30)
     data["change"] = np.where(data["visit"] == "baseline", np.nan, np.random.default_rng(1).normal(size=90))
-    with pytest.warns(ct.ImputationWarning, match="'change': missing exactly where 'visit' is 'baseline'.*applies="):
+    with pytest.warns(ct.ImputationWarning, match="'change': never observed where 'visit' is 'baseline'.*applies="):
         ct.mice(data, m=2, seed=1)
     imp = quietly(ct.mice, data, m=2, seed=1, applies={"change": {"visit": ["week 4", "week 8"]}})
     assert imp.complete(1)["change"].isna().sum() == 30
-    assert "exactly" not in messages(imp, "change")
+    assert "never observed" not in messages(imp, "change")
+
+
+@pytest.mark.parametrize("alive", ["N", None])
+def test_a_day_of_death_for_survivors_is_noticed(alive):
+    data = numeric(120).assign(died=["Y"] * 16 + [alive] * 104, day=[np.nan, *range(10, 160, 10), *[np.nan] * 104])
+    assert "never observed where 'died' is" in messages(quietly(ct.mice, data, m=1, seed=1), "day")
+
+
+def test_an_outcome_that_all_dropouts_lack_is_ordinary(dataset):
+    data = numeric(120, missing=0).assign(status=["completed"] * 80 + ["adverse event", "lost"] * 20)
+    data.loc[80:, "a"] = np.nan
+    for frame, name in ((data, "a"), (dataset("actg175"), "cd496")):
+        assert "never observed" not in messages(quietly(ct.mice, frame, m=1, maxit=1, seed=1), name)
 
 
 RNG = np.random.default_rng(3)
@@ -183,6 +196,7 @@ class TestFilter:
             (data.a > 0, "a"),
             ((data.a <= 0).to_numpy(), "a"),
             ((data.a > 0) & (data.arm == "p"), "a"),
+            ((data.a > 0) | (data.age > 70), "a"),
             (data.level == "high", "level"),
             (imp.complete(1).a > 0, "a"),
         ],

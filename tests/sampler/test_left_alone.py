@@ -56,9 +56,10 @@ def test_what_exists_only_under_a_flag_stays_missing():
     days = pd.Series(pd.date_range("2020", periods=N))
     data = numeric(N).assign(died=CONSTANTS["flag"], day=days, cause=["heart", "lung"] * 30)
     data.loc[12:, ["died", "day", "cause"]] = None
+    data.loc[0, "day"] = None
     imp = quietly(ct.mice, data.assign(visit=days.mask(SOME)), seed=1)
-    assert imp.complete(1)[["day", "cause", "visit"]].count().tolist() == [12, 12, N]
-    assert "blank exactly where 'died' is" in messages(imp, "day")
+    assert imp.complete(1)[["day", "cause", "visit"]].count().tolist() == [11, 12, N]
+    assert "blank wherever 'died' is" in messages(imp, "day")
 
 
 @pytest.mark.parametrize(
@@ -68,6 +69,7 @@ def test_what_exists_only_under_a_flag_stays_missing():
         ("who", pd.Categorical([f"P{i}" for i in range(N)])),
         ("who", np.arange(1001.0, 1001 + N)),
         ("id", np.arange(float(N))),
+        ("Nr", np.arange(float(N))),
         ("Patient no.", pd.array(np.arange(N) * 37 % 1009, dtype="Int64")),
         ("USUBJID", [f"P{i // 4}" for i in range(N)]),
         ("siteId", np.arange(N) // 4.0),
@@ -93,13 +95,30 @@ def test_ids_and_free_text_stay_missing(name, values):
         ("platelets", np.random.default_rng(1).integers(150_000, 400_000, N).astype(float)),
         ("race_id", np.arange(N) % 4.0),
         ("patient", np.arange(N) % 2.0),
+        ("country", [*"ABCDEFGHIJK", *"ABCDEFGHI"]),
         ("smoker", ["never smoked", "gave up", "still smokes"] * 20),
     ],
 )
 def test_measurements_and_categories_are_not_taken_for_ids(name, values):
-    data = numeric(N).assign(**{name: values})
+    data = numeric(len(values)).assign(**{name: values})
     data.loc[0, name] = None
-    assert ct.mice(data, m=2, seed=1).complete(1).notna().all(axis=None)
+    assert quietly(ct.mice, data, m=2, seed=1).complete(1).notna().all(axis=None)
+
+
+def test_a_flag_that_never_says_no_stays_missing():
+    data = numeric(N).assign(serious=["Y"] * 12 + ["Yes", "U", "U"] + [None] * 45)
+    assert quietly(ct.mice, data, seed=1).complete(1)["serious"].count() == 15
+
+
+@pytest.mark.parametrize("order", [["site", "arm", "y"], ["arm", "site", "y"]])
+@pytest.mark.parametrize("method", ["pmm", "norm"])
+def test_a_site_with_no_outcome_is_imputed_from_its_arm(order, method):
+    data = pd.DataFrame({"site": np.repeat([*"ABCDEFGHIJ"], 20), "arm": np.repeat(["placebo", "treated"], 100)})
+    data["y"] = 10 * (data["arm"] == "treated") + np.random.default_rng(3).normal(size=200)
+    data.loc[(data["site"] == "I") | (data.index % 17 == 0), "y"] = np.nan
+    imp = quietly(ct.mice, data[order], method={"y": method}, m=10, seed=1)
+    assert ct.pool(imp.with_("y ~ arm")).summary()["estimate"].iloc[1] == pytest.approx(10, abs=0.4)
+    assert "imputed without 'site' in 20 rows" in messages(imp, "y")
 
 
 def groups(observed, holes=30):
