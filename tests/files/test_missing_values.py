@@ -40,12 +40,21 @@ def test_rs_text_na_is_not_its_missing_value(r, tmp_path):
 
 
 @pytest.mark.parametrize("file", ["plain.csv", "a.xlsx", "a.xls"])
-def test_na_among_abbreviations_is_a_label_where_missing_cells_are_empty(file, written):
-    path = written(file, REGIONS)
-    with pytest.warns(ct.ImputationWarning, match=r"read as a label.*na=\{'region': \['NA'\]\}"):
-        pd.testing.assert_frame_equal(ct.read(path), REGIONS)
-    assert ct.read(path, na={"region": ["NA"]})["region"].count() == 2
-    assert ct.read(path, not_na={"region": ["NA"]})["region"].count() == 4
+@pytest.mark.parametrize("labels", [["EU", "APAC"], ["Europe", "Asia"], ["ZA", "BW"], ["CL", "MG"]])
+def test_na_that_may_be_a_label_is_missing_and_the_user_is_told(file, labels, written):
+    frame = pd.DataFrame({"group": ["NA", *labels, "NA"], "x": REGIONS["x"]})
+    path = written(file, frame)
+    with pytest.warns(ct.ImputationWarning, match=r"read as missing.*not_na=\{'group': \['NA'\]\}"):
+        assert ct.read(path)["group"].count() == 2
+    assert ct.read(path, na={"group": ["NA"]})["group"].count() == 2
+    pd.testing.assert_frame_equal(ct.read(path, not_na={"group": ["NA"]}), frame)
+
+
+@pytest.mark.parametrize("file", ["plain.csv", "a.xlsx"])
+@pytest.mark.parametrize("labels", ["CR PR SD PD", "I II III IV", "IIA IIB IIIA IIIB", "Asian White Black Other"])
+def test_na_among_responses_and_grades_is_missing_without_a_word(file, labels, written):
+    frame = pd.DataFrame({"y": [*labels.split(), "NA"], "x": [1.5, np.nan, 2, 3, 4]})
+    assert ct.read(written(file, frame))["y"].isna().tolist() == [False] * 4 + [True]
 
 
 @pytest.mark.parametrize(
@@ -58,6 +67,8 @@ def test_na_among_abbreviations_is_a_label_where_missing_cells_are_empty(file, w
         ("arm,x\nPBO,NA\nACT,2\nNA,3", 2),
         ("sex,x\nF,\nM,2\nNA,3", 2),
         ("died,x\nYES,\nNO,2\nNA,3", 2),
+        ("region,x\n1,1\n2,2\nNA,3", 2),
+        ("region,x\nEurope,1\nNorth America,2\nNA,3", 2),
     ],
 )
 def test_an_ordinary_na_is_missing_without_a_word(content, count, tmp_path):
@@ -65,8 +76,18 @@ def test_an_ordinary_na_is_missing_without_a_word(content, count, tmp_path):
     assert ct.read(path).iloc[:, 0].count() == count
 
 
-def test_with_no_sign_either_way_na_is_missing_and_the_user_is_told(tmp_path):
-    (path := tmp_path / "a.csv").write_text("region,x\nNA,1\nEU,2\nAPAC,3")
+@pytest.mark.parametrize(
+    "content",
+    [
+        "region,x\nNA,1\nEU,2\nAPAC,3",
+        "region,x\nNA,1\nEU,NA\nAPAC,3",
+        "region,x\nNA,1\nNordic,NA\nOther,3",
+        '"region","x"\n"NA","1"\n"EU","2"\n"APAC","3"',
+        "region,x\nNA,1\n,2\nEU,3\nAPAC,4",
+    ],
+)
+def test_na_among_places_is_never_missing_without_a_word(content, tmp_path):
+    (path := tmp_path / "a.csv").write_text(content)
     with pytest.warns(ct.ImputationWarning, match="read as missing.*not_na="):
         assert ct.read(path)["region"].count() == 2
 

@@ -14,7 +14,7 @@ from ctimpute.files.tables import numbers
 from ctimpute.files.tables.codes import are_codes, has_padded_codes
 from ctimpute.files.tables.dates import date_parts, parsed_dates
 from ctimpute.files.tables.measurements import holds_measurements
-from ctimpute.files.tables.missing import MISSING, is_marked, na_could_be_a_label, spellings
+from ctimpute.files.tables.missing import MISSING, are_abbreviations, is_marked, names_places, spellings
 from ctimpute.files.tables.options import Options
 from ctimpute.files.tables.times import parsed_times
 
@@ -24,7 +24,7 @@ _MEASURED = re.compile(r"(?:[<>\u2264\u2265]=?|[$\u20ac\u00a3])\s*-?[0-9.,]+|-?[
 
 
 class Style(NamedTuple):
-    """A text file's separator, which a sheet has not, and whether it puts all its text in quotes."""
+    """A text file's separator, which a sheet has not, and whether a bare NA in it can only mean missing."""
 
     sep: str | None = None
     quotes_text: bool = False
@@ -44,26 +44,26 @@ def typed_columns(columns: Mapping[str, np.ndarray], options: Options, style: St
     shown = {mark for column in distinct.values() if len(column.marks) == 1 for mark in column.marks}
     used = {mark for column in distinct.values() if column.is_measured for mark in column.dropped}
     quotes_missing = any(mark.startswith(AS_TEXT) for mark in used)
-    leaves_empty = style.sep is None or any("" in column.dropped for column in distinct.values())
     for name, column in distinct.items():
-        if column.is_measured:
+        if column.values and column.is_measured:
             continue
-        kept = {mark for mark in column.dropped if mark.startswith(AS_TEXT) and not quotes_missing}
-        doubted = "NA" in column.dropped and "NA" not in used and not style.quotes_text and not kept
-        if doubted and na_could_be_a_label(column.texts) and "NA" not in spellings(options.missing(name)):
-            _warn_of_na(name, kept=leaves_empty)
-            kept = {"NA"} if leaves_empty else set()
-        if kept:
+        if kept := {mark for mark in column.dropped if mark.startswith(AS_TEXT) and not quotes_missing}:
             distinct[name] = Distinct(name, columns[name], options, kept=kept, escaped=bool(style.sep))
+        elif _na_is_doubtful(column, used, style):
+            warn(
+                f"Column {quoted(name)} has 'NA', which was read as missing. If it is a label, such as North America, "
+                f"give not_na={{{quoted(name)}: ['NA']}}."
+            )
     return pd.DataFrame({name: column.typed(shown, style.sep) for name, column in distinct.items()})
 
 
-def _warn_of_na(name: str, *, kept: bool) -> None:
-    taken, other, option = ("a label", "means missing", "na") if kept else ("missing", "is a label", "not_na")
-    warn(
-        f"Column {quoted(name)} has 'NA' among other abbreviations, and it was read as {taken}. If it {other}, give "
-        f"{option}={{{quoted(name)}: ['NA']}}."
-    )
+def _na_is_doubtful(column: "Distinct", used: set[str], style: Style) -> bool:
+    """Whether a column's NA may be a label. `used` are the marks of a missing value among numbers and dates."""
+    found = AS_TEXT + "NA" in column.dropped or ("NA" in column.dropped and not style.quotes_text)
+    if not found or "NA" in spellings(column.options.missing(column.name)):
+        return False
+    marked_otherwise = len(column.dropped) > 1 or (bool(used) and are_abbreviations(column.texts))
+    return names_places(column.name, column.texts) or (marked_otherwise and not used & {"NA", AS_TEXT + "NA"})
 
 
 class Distinct:

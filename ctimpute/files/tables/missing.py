@@ -1,6 +1,7 @@
 """Which values mean missing: the usual marks in text, and the user's own from `na=`."""
 
 import datetime as dt
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,7 +13,15 @@ from ctimpute.files.tables.dates import date_parts
 
 MISSING = frozenset({"", "NA", "N/A", "n/a", "NaN", "nan", ".", "#N/A", "<NA>", "NaT"})
 _SAME = 1e-13  # a transport file's numbers lose their last bits
-_ANSWERS = frozenset({"YES", "NO", "TRUE", "FALSE", "POS", "NEG", "MALE", "FEMALE", "UNK", "ND", "NE"})
+# NA is also North America and Namibia. These are the columns, regions and commoner country codes that go with those.
+_PLACE_COLUMN = re.compile(r"region|continent|country|geograph", re.IGNORECASE)
+_PLACE = re.compile(
+    r"(?i:.*\b(?:europe|asia|africa|america|oceania|australia|pacific|middle east|world|japan|china)\b.*)"
+    r"|(?i:apac|emea|latam)|EUR?|[EW]EU?|CEE|AP|AS|AF|OC|SA|LA|MEA|MENA|ANZ|R[Oo]W"
+    r"|US|CA|MX|BR|AR|GB|UK|DE|FR|ES|IT|NL|BE|PL|CZ|SE|DK|CH|RU|UA|JP|CN|KR|IN|AU|NZ|ZA|KE|UG|TZ|ZM|ZW|BW|MW|MZ|NG|AO"
+)
+# Abbreviations among which NA is no label: answers, RECIST's responses, and grades or stages.
+_ANSWER = re.compile(r"YES|NO|TRUE|FALSE|POS|NEG|MALE|FEMALE|UNK|ND|NE|CR|PR|PD|[IV]+[ABC]?")
 
 
 def spellings(marks: Iterable[Any]) -> set[str]:
@@ -42,10 +51,17 @@ def is_marked(values: pd.Series | pd.Index, marks: Sequence[Any]) -> np.ndarray:
     return marked
 
 
-def na_could_be_a_label(labels: Sequence[str]) -> bool:
-    """Whether the other labels are abbreviations, as NA is for North America, Namibia and sodium."""
+def names_places(column: str, labels: Sequence[str]) -> bool:
+    """Whether a column's name or half of its labels suggest places, and North America is not spelt out among them."""
+    places = sum(bool(_PLACE.fullmatch(label)) for label in labels)
+    suggested = bool(_PLACE_COLUMN.search(column)) or 2 * places >= max(len(labels), 1)
+    return suggested and "north america" not in map(str.lower, labels)
+
+
+def are_abbreviations(labels: Sequence[str]) -> bool:
+    """Whether most labels are short capitals of which NA could be one more, as it is for sodium."""
     short = [label for label in labels if 2 <= len(label) <= 5 and label.isalpha() and label.isupper()]
-    return 2 * len(short) > len(labels) and not _ANSWERS.intersection(labels)
+    return 2 * len(short) > len(labels) and not any(map(_ANSWER.fullmatch, labels))
 
 
 def _as_numbers(marks: Iterable[Any]) -> list[float]:

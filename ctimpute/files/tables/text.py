@@ -42,8 +42,9 @@ def read_text(path: Path, options: Options) -> pd.DataFrame:
     sep = sep or _separator(text[: 1 << 21])
     first = text[: 1 << 23].strip().splitlines()[:1]
     require_size(columns=len(re.findall(re.escape(sep) + "+", "".join(first))))
-    style = Style(sep, quotes_text=text.lstrip().startswith('"'))
-    return table_from(_rows(_with_quoted_marks(text, sep), sep, wary=not options.sep), options, style)
+    text = _with_quoted_marks(text, sep)
+    style = Style(sep, quotes_text=text.lstrip().startswith('"') and '"NA"' not in text)
+    return table_from(_rows(text, sep, wary=not options.sep), options, style)
 
 
 def _with_quoted_marks(text: str, sep: str) -> str:
