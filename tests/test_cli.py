@@ -106,6 +106,7 @@ def test_effects_gives_what_the_library_does(run, trial, tmp_path):
             "effects dates.csv --read text=day --outcome day --treatment x --covariates , --rho 0 --family ordinal",
             "--levels",
         ),
+        ("effects trial.csv --outcome y --treatment arm --covariates x --rho 0 --horizon 2", "for --family survival,"),
         ("inpute", "inpute"),
         ("impute trial.csv --out dates.csv", "no earlier output"),
         ("impute trial.csv --report dates.csv", "ending is for data"),
@@ -180,3 +181,20 @@ def test_help_shows_examples(command, run):
     code, out, _ = run(*command, "--help")
     assert code == 0
     assert "Example" in out
+
+
+def test_notes_name_flags_that_work_and_say_what_has_none(run, tmp_path):
+    data = ct.simulate.trial(120, missing=0.1, seed=1).data.rename(columns={"y": "my sbp"})
+    data.loc[:2, "my sbp"] = 999
+    data["flag"] = pd.Series("Y", data.index).where(data.index % 3 == 0)
+    data["dose"] = pd.Series(data.index % 17 + 0.5).where(data["arm"] == 1)
+    data.to_csv(tmp_path / "a.csv", index=False)
+    words = "impute a.csv --m 2 --maxit 1 --seed 1 --out long.csv".split()
+    err = run(*words)[2]
+    assert "give --na 'my sbp=999'" in err
+    assert "or leave it out with --carry" in err
+    assert "--report lists the whole log" in err
+    assert 'for Python or R: "name a method", "applies="' in err.splitlines()[-1]
+    assert "logged_events" not in err
+    assert "na={" not in err
+    assert run(*words, "--na", "my sbp=999", "--carry", "dose,flag")[2] == ""

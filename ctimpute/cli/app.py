@@ -11,6 +11,7 @@ import typer
 from ctimpute import __version__
 from ctimpute.cli import commands
 from ctimpute.cli.reading import read_table
+from ctimpute.cli.remedies import for_the_command_line
 from ctimpute.errors import ImputationWarning, InputError, warn
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -155,17 +156,22 @@ def demo(
 
 def main() -> None:
     """Run a command. A mistake gives one line and exit code 2; a fault of ours one line and 1."""
+    words = sys.argv[1:] or ["--help"]
+
+    def note(message: Warning | str, *_: Any, **__: Any) -> None:
+        typer.echo(f"Note: {for_the_command_line(str(message), words[0])}", err=True)
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", ImputationWarning)
-            warnings.showwarning = lambda message, *_, **__: typer.echo(f"Note: {message}", err=True)
-            sys.exit(app(sys.argv[1:] or ["--help"], prog_name="ctimpute", standalone_mode=False) or 0)
+            warnings.showwarning = note
+            sys.exit(app(words, prog_name="ctimpute", standalone_mode=False) or 0)
     except typer.Abort:
         sys.exit(130)
     except Exception as error:
         usage = getattr(error, "format_message", None)  # typer does not export the class of all its usage errors
         if usage or isinstance(error, InputError | OSError | ImportError):
-            message, code = usage() if usage else str(error), 2
+            message, code = usage() if usage else for_the_command_line(str(error), words[0]), 2
         elif isinstance(error, MemoryError):
             message, code = "There is too little memory. Give a smaller --m, or fewer columns.", 2
         elif os.environ.get("CTIMPUTE_DEBUG"):
