@@ -98,3 +98,19 @@ def test_a_repeated_id_stays_out_and_a_borrowed_run_claims_no_seed(page):
     assert imp.logged_events["message"].str.contains("SECRET").any()
     assert "SECRET" not in page(imp)
     assert "records no seed" in page(ct.as_mids(imp.complete("long", include=True)))
+
+
+def test_the_methods_paragraph_counts_what_was_imputed_and_names_what_was_not(page, dataset):
+    html = unescape(page(quietly(ct.mice, dataset("cdisc_adsl"), m=2, maxit=1, seed=1)))
+    assert "In 1 of 254 records (0.4%) we imputed 2 values." in html
+    assert "Blanks in DISCONFL (110 records), DSRAEFL (162 records) and DTHFL (251 records) were left missing" in html
+    assert "7 levels of 'SITEGR1'" in html
+    assert "[a level]" not in html
+
+
+def test_a_value_that_does_not_apply_is_not_counted_as_imputed(page):
+    data = numeric(60, "ab").fillna(0).assign(smokes=["yes", "yes", "no"] * 20)
+    data["packs"] = np.where((data["smokes"] == "yes") & (data.index > 2), data.index % 11, np.nan)
+    html = page(ct.mice(data, applies={"packs": {"smokes": "yes"}}, m=2, maxit=1, seed=1))
+    assert "In 2 of 60 records (3.3%) we imputed 2 values." in html
+    assert "Blanks in packs (20 records) were left missing." in html

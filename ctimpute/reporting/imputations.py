@@ -1,5 +1,6 @@
 """The sections that describe any `Mids`."""
 
+import re
 from collections.abc import Hashable, Iterator, Sequence
 
 import pandas as pd
@@ -12,13 +13,15 @@ from ctimpute.errors import counted, listing, quoted
 from ctimpute.imputations.model import CLUSTER
 from ctimpute.methods.reference import Reference
 from ctimpute.methods.registry import as_given
-from ctimpute.reporting.page import Caution, Picture, Section, Table
+from ctimpute.reporting.page import Caution, Part, Picture, Section, Table
+from ctimpute.reporting.prose import imputed_cells
 from ctimpute.sampler import Mids
 from ctimpute.sampler.collinear import STUCK
 
 _MOST_PLOTTED = 24
 _MOST_LEVELS = 20
-_A_PICTURE = 4
+_MOST_PREDICTORS = 30
+_TRACES_A_PICTURE, _DENSITIES_A_PICTURE = 4, 6  # so that a picture fits a printed page
 
 
 def describe(imp: Mids, settled: Sequence[Hashable] = (), hidden: Sequence[Hashable] = ()) -> Iterator[Section]:
@@ -29,20 +32,25 @@ def describe(imp: Mids, settled: Sequence[Hashable] = (), hidden: Sequence[Hasha
     plotted = [name for name in data.columns if name in plotted]
     yield _missing_data(imp, data)
     yield _models(imp)
-    yield events(imp.logged_events)
+    yield log_section(imp.logged_events)
     yield _convergence(imp, [name for name in plotted if name not in settled])
     yield _distributions(imp, plotted)
 
 
-def events(logged: pd.DataFrame) -> Section:
+def log_section(logged: pd.DataFrame) -> Section:
     if logged.empty:
         return Section("Logged events", ["Nothing was dropped, shrunk, rounded or left missing."])
-    logged = logged.assign(
-        message=logged["message"].str.replace(r"\[.*?\](?=['\":])", "[a level]", regex=True)
-    )  # may be an id
-    counts = logged.astype({"column": str}).groupby(["column", "message"], sort=False).size()
-    return Section(
-        "Logged events", [Table(counts.to_frame("times"), "What was dropped, shrunk, rounded or left missing.")]
+    logged = logged.assign(column=logged["column"].astype(str), message=logged["message"].map(_without_levels))
+    counts = logged.groupby(["column", "message"], sort=False).size().to_frame("times")
+    return Section("Logged events", [Table(counts, "What was dropped, shrunk, rounded or left missing.", most=None)])
+
+
+def _without_levels(message: str) -> str:
+    """A level may be a patient's id, so "'site[1]', 'site[2]'" becomes "2 levels of 'site'"."""
+    return re.sub(
+        r"('[^']*\[a level\][^']*')(?:, \1)*",
+        lambda terms: f"{counted(terms[0].count(terms[1]), 'level')} of {terms[1].replace('[a level]', '')}",
+        re.sub(r"\[.*?\](?=['\":])", "[a level]", message),
     )
 
 
@@ -61,7 +69,7 @@ def _missing_data(imp: Mids, data: pd.DataFrame) -> Section:
             "kind": [imp.record.columns[name].kind.value for name in data],
             "missing": missing.sum().to_numpy(),
             "share": [f"{share:.1%}" for share in missing.mean()],
-            "imputed": [len(imp.record.rows.get(name, ())) for name in data],
+            "imputed": imputed_cells(imp).sum()[data.columns].to_numpy(),
         },
         data.columns.rename("column"),
     )
@@ -81,11 +89,13 @@ def _models(imp: Mids) -> Section:
             method, roles = model.methods[name], model.roles[block]
             roles = {method.treatment: 1, **roles} if isinstance(method, Reference) else roles
             used = [f"{one} (cluster)" if role == CLUSTER else str(one) for one, role in roles.items() if one != name]
-            predictors = "" if method is None or method.derived else model.formulas.get(block) or ", ".join(used[:30])
-            more = f" and {len(used) - 30} more" * (len(used) > 30 and block not in model.formulas and bool(predictors))
+            listed = model.formulas.get(block) or ", ".join(used[:_MOST_PREDICTORS])
+            predictors = "" if method is None or method.derived else listed
+            if predictors and len(used) > _MOST_PREDICTORS and block not in model.formulas:
+                predictors += f" and {len(used) - _MOST_PREDICTORS} more"
             given = as_given(method)
             shown = getattr(given, "__name__", given) if not method or not method.joint else method.name
-            rows.append((str(name), str(shown), predictors + more))
+            rows.append((str(name), str(shown), predictors))
     if not rows:
         return Section("Imputation models", ["No value was imputed."])
     table = pd.DataFrame(rows, columns=["column", "method", "predictors"])
@@ -109,7 +119,7 @@ def _convergence(imp: Mids, names: list[Hashable]) -> Section:
             section.parts.append(Table(last.set_axis(["autocorrelation", "scale reduction"], axis=1), caption))
         section.parts.extend(_mixing_cautions(imp, names))
         caption = "Each chain's imputed values, sweep by sweep. The chains should mingle, with no trend."
-        section.parts.extend(Picture(plot.trace(imp, some), caption) for some in _batches(names, _A_PICTURE))
+        section.parts.extend(Picture(plot.trace(imp, some), caption) for some in _batches(names, _TRACES_A_PICTURE))
     return section
 
 
@@ -127,14 +137,10 @@ def _mixing_cautions(imp: Mids, names: list[Hashable]) -> Iterator[Caution]:
 
 def _distributions(imp: Mids, names: list[Hashable]) -> Section:
     caption = "Observed values in blue, and each imputation's in red. They may rightly differ, but should be plausible."
-    section = Section(
-        "Observed against imputed", [Picture(plot.density(imp, some), caption) for some in _batches(names, 6)]
-    )
+    parts: list[Part] = [Picture(plot.density(imp, some), caption) for some in _batches(names, _DENSITIES_A_PICTURE)]
     if left_out := [name for name in imp.record.rows if name not in names]:
-        section.parts.append(
-            f"Not shown, as ids or free text, or as past the first {_MOST_PLOTTED}: {listing(left_out)}."
-        )
-    return section if section.parts else section._replace(parts=["No value was imputed."])
+        parts.append(f"Not shown, as ids or free text, or as past the first {_MOST_PLOTTED}: {listing(left_out)}.")
+    return Section("Observed against imputed", parts or ["No value was imputed."])
 
 
 def _batches(names: list[Hashable], size: int) -> Iterator[list[Hashable]]:

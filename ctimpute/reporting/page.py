@@ -7,7 +7,7 @@ import platform
 import warnings
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import jinja2
 import pandas as pd
@@ -44,11 +44,12 @@ class Caution(NamedTuple):
     text: str
 
 
-class Section(NamedTuple):
-    """A part is a paragraph, a list of sentences, or one of the classes above."""
+Part: TypeAlias = str | list[str] | Table | Picture | Caution  # a paragraph, a list of sentences, or one of those
 
+
+class Section(NamedTuple):
     heading: str
-    parts: list[str | list[str] | Table | Picture | Caution]
+    parts: list[Part]
 
 
 @dataclass

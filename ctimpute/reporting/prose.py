@@ -2,6 +2,9 @@
 
 from collections.abc import Hashable, Iterable
 
+import numpy as np
+import pandas as pd
+
 from ctimpute.errors import counted
 from ctimpute.files.saved.save import versions
 from ctimpute.formula.terms import Spline
@@ -57,35 +60,47 @@ def chained_assumptions(imp: Mids) -> list[str]:
     methods = _methods(imp)
     shifted = [f"{name} by {method.ums}" for name, method in methods.items() if isinstance(method, Shifted)]
     found = ["Values are missing at random: given what was observed, being missing says nothing of the value."]
-    found += [f"The exceptions are the stated shifts: {joined(shifted)}."] * bool(shifted)
-    found += [f"A function of the analyst's altered the imputed {joined(imp.record.model.post)}."] * bool(
-        imp.record.model.post
-    )
+    if shifted:
+        found.append(f"The exceptions are the stated shifts: {joined(shifted)}.")
+    if post := imp.record.model.post:
+        found.append(f"A function of the analyst's altered the imputed {joined(post)}.")
     found.append("The imputation models hold every variable and interaction that the analysis uses.")
     if improper := [name for name, one in methods.items() if not one.proper or getattr(one, "matchtype", 1) == 0]:
         found.append(f"The method for {joined(improper)} is improper, so intervals that rest on it are too short.")
     return found
 
 
+def imputed_cells(imp: Mids) -> pd.DataFrame:
+    """`imp.where`, less the cells that stayed blank in every imputation because their column does not apply."""
+    masks = imp.record.where()
+    for name, rows in imp.record.rows.items():
+        masks[name][rows] = ~np.isnan(imp.record.cells[name]).all(axis=0)
+    return pd.DataFrame(np.column_stack(list(masks.values())), columns=imp.record.data.columns)
+
+
 def chained_paragraph(imp: Mids) -> str:
-    data, methods = imp.record.data, _methods(imp)
-    incomplete = int(data.isna().any(axis=1).sum())
-    opening = f"Of {counted(len(data), 'record')}, {incomplete:,} ({incomplete / len(data):.0%}) had missing values."
-    if not imp.record.rows:
-        return f"{opening} None was imputed."
-    if not imp.iteration or not methods:
-        return f"{opening} We made {counted(imp.m, 'imputation')}. [State how they were made.]"
-    shifts = "apart from the stated shifts, " * any(isinstance(one, Shifted) for one in methods.values())
-    by = {name for names in imp.record.model.by.values() for name in names}
-    return (
-        f"{opening} Assuming that, {shifts or 'given the observed data, '}they were missing at random, we made "
-        f"{counted(imp.m, 'imputation')} by chained equations, with {counted(imp.iteration, 'iteration')}"
-        + f", separately by {joined(sorted(by, key=str))}" * bool(by)
-        + f". We used {_by_method(methods)}."
-        + f" The imputed {joined(imp.record.model.post)} were then altered. [State how, and why.]"
-        * bool(imp.record.model.post)
-        + " [Several runs were joined, and this describes the first. Add the others.]" * (imp.seed is None)
-    )
+    model, methods, imputed = imp.record.model, _methods(imp), imputed_cells(imp)
+    n, records, cells = len(imputed), imputed.any(axis=1).sum(), counted(imputed.to_numpy().sum(), "value")
+    sentences = [f"In {records:,} of {counted(n, 'record')} ({records / n:.1%}) we imputed {cells}."]
+    if records and (not imp.iteration or not methods):
+        sentences.append(f"We made {counted(imp.m, 'imputation')}. [State how they were made.]")
+    elif records:
+        shifted = any(isinstance(one, Shifted) for one in methods.values())
+        by = joined(sorted({name for names in model.by.values() for name in names}, key=str))
+        sentences.append(
+            f"Assuming that, {'apart from the stated shifts' if shifted else 'given the observed data'}, they were "
+            f"missing at random, we made {counted(imp.m, 'imputation')} by chained equations, with "
+            f"{counted(imp.iteration, 'iteration')}{f', separately by {by}' if by else ''}. "
+            f"We used {_by_method(methods)}."
+        )
+        if model.post:
+            sentences.append(f"The imputed {joined(model.post)} were then altered. [State how, and why.]")
+        if imp.seed is None:
+            sentences.append("[Several runs were joined, and this describes the first. Add the others.]")
+    blanks = (~imputed & imp.record.data.isna().to_numpy()).sum()
+    if left := joined(f"{name} ({counted(count, 'record')})" for name, count in blanks.items() if count):
+        sentences.append(f"Blanks in {left} were left missing.")
+    return " ".join(sentences)
 
 
 def potential_assumptions(po: PotentialOutcomes) -> list[str]:
@@ -101,7 +116,7 @@ def potential_assumptions(po: PotentialOutcomes) -> list[str]:
 def potential_paragraph(po: PotentialOutcomes) -> str:
     trial, imp = po.record.trial, po.imputations
     source = "Chu, Rathbun and Li" if po.record.method.name == "mtal" else "Cai, van Buuren and Vink"
-    latent = " on the latent normal scale" * (trial.family != "gaussian")
+    latent = "" if trial.family == "gaussian" else " on the latent normal scale"
     horizon = trial.endpoint.horizon
     return (
         f"For each of {counted(int(po.in_trial.sum()), 'patient')} we imputed {trial.outcome} under each level of "
@@ -165,10 +180,8 @@ def _by_method(methods: dict[Hashable, Method]) -> str:
 
 def _covariate_imputation(imp: Mids, covariates: Iterable[Hashable]) -> str:
     methods = {name: method for name, method in _methods(imp).items() if name in covariates}
-    sweeps = counted(imp.iteration, "iteration")
-    return f"Incomplete covariates were imputed by chained equations ({sweeps}; {_by_method(methods)}). " * bool(
-        methods
-    )
+    how = f"{counted(imp.iteration, 'iteration')}; {_by_method(methods)}"
+    return f"Incomplete covariates were imputed by chained equations ({how}). " if methods else ""
 
 
 def _covariates(names: Iterable[Hashable]) -> str:
@@ -178,9 +191,9 @@ def _covariates(names: Iterable[Hashable]) -> str:
 def _margin(po: PotentialOutcomes) -> str:
     if po.record.method.name == "mtal":
         return "a neural network"
-    shrunk, curved = getattr(po.record.method, "shrinkage", False), _has_splines(po)
-    extras = joined(["natural splines"] * curved + ["a ridge penalty"] * shrunk)
-    return _MARGINS[po.record.trial.family] + f" (with {extras})" * bool(extras)
+    used = {"natural splines": _has_splines(po), "a ridge penalty": getattr(po.record.method, "shrinkage", False)}
+    extras = joined(name for name, present in used.items() if present)
+    return _MARGINS[po.record.trial.family] + (f" (with {extras})" if extras else "")
 
 
 def _has_splines(po: PotentialOutcomes) -> bool:
@@ -189,10 +202,8 @@ def _has_splines(po: PotentialOutcomes) -> bool:
 
 def _strategies(rb: ReferenceBased) -> str:
     counts = rb.events["strategy"].value_counts().items()
-    return (
-        joined(f"{_STRATEGIES[str(name)]} ({counted(n, 'patient')})" for name, n in counts)
-        or "nothing, as there was none"
-    )
+    found = joined(f"{_STRATEGIES[str(name)]} ({counted(n, 'patient')})" for name, n in counts)
+    return found or "nothing, as there was none"
 
 
 def _covariance(rb: ReferenceBased) -> str:

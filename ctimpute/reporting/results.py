@@ -12,7 +12,7 @@ from ctimpute.errors import ImputationWarning, InputError
 from ctimpute.pooling import Mipo, Mira
 from ctimpute.reporting import prose
 from ctimpute.reporting.analyses import pooled, section_for
-from ctimpute.reporting.imputations import describe, events
+from ctimpute.reporting.imputations import describe, log_section
 from ctimpute.reporting.page import Caution, Page, Picture, Section, Table
 from ctimpute.sampler import Mids
 from ctimpute.trials import PotentialOutcomes, ReferenceBased, Trajectories
@@ -140,7 +140,7 @@ def _courses(model: Trajectories, patients: bool) -> Iterator[Section]:
     missing = pd.DataFrame({name: holes.sum(axis=0) for name, holes in courses.items()}, fitted.panel.grid.times)
     yield Section("Missing data", [Table(missing, "The patients with no outcome at each time.", headings=False)])
     yield Section("Model", [Table(model.summary().rename_axis("choice"), "What was chosen from the data, or set.")])
-    yield events(model.logged_events)
+    yield log_section(model.logged_events)
     done = sum(one.converged for one in fitted.refits)
     state = "converged" if fitted.fit.converged else "did not converge"
     yield Section("Convergence", [f"The fit {state}. Of {len(fitted.refits)} bootstrap refits, {done} converged."])
