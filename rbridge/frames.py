@@ -21,19 +21,19 @@ _STRUCTURE = ("names", "row.names", "pandas")
 
 def frame_to_r(frame: pd.DataFrame, *, whole: bool = True) -> Vector:
     """Unless `whole`, pandas' own details are left behind."""
-    kept = {name: unpack(node) for name, node in _loaded(frame.attrs.get("r"), {}).items()}
+    kept = {name: unpack(node) for name, node in loaded(frame.attrs.get("r"), {}).items()}
     columns = [_with_attributes(values, kept.get(str(name))) for name, values in frame.items()]
     attributes = {"names": texts(frame.columns), "class": texts(["data.frame"]), "row.names": _row_names(frame.index)}
     vector = Vector("list", columns, attributes | (kept[None].attributes if None in kept else {}))
     if whole and not _alike(_plain_frame(vector), frame):
         rows = None if _same_index(_index(vector), frame.index) else frame.index
-        return vector.having(pandas=texts([_dumped([frame.iloc[:0], rows])]))
+        return vector.having(pandas=texts([dumped([frame.iloc[:0], rows])]))
     return vector
 
 
 def frame_from_r(vector: Vector) -> pd.DataFrame:
     frame, kept = _plain_frame(vector), {}
-    if original := _loaded(next(iter(vector.text("pandas")), None), None):
+    if original := loaded(next(iter(vector.text("pandas")), None), None):
         frame = _restored(frame, vector, *original)
     for name, (_, values), given in zip(vector.text("names"), frame.items(), vector.values, strict=True):
         again = column_to_r(values)
@@ -42,7 +42,7 @@ def frame_from_r(vector: Vector) -> pd.DataFrame:
     own = {name: one for name, one in vector.attributes.items() if name not in _STRUCTURE}
     if set(own) != {"class"} or vector.text("class") != ["data.frame"]:
         kept[None] = pack(Vector("list", [], own))
-    frame.attrs = {"r": _dumped(kept)} if kept else {}
+    frame.attrs = {"r": dumped(kept)} if kept else {}
     return frame
 
 
@@ -136,13 +136,13 @@ def _summary(vector: Vector) -> dict[str, Any]:
     return {name: pack(one) for name, one in vector.attributes.items()}
 
 
-def _dumped(value: Any) -> str:
+def dumped(value: Any) -> str:
     """As text, which pandas copies and compares safely among a frame's attributes."""
     writer = Writer()
     return json.dumps([writer.encode(value), b"".join(writer.buffers).hex()], separators=(",", ":"))
 
 
-def _loaded(text: Any, default: Any) -> Any:
+def loaded(text: Any, default: Any) -> Any:
     with suppress(TypeError, ValueError, KeyError):  # someone else's attribute of the same name
         tree, arrays = json.loads(text)
         return Reader(bytes.fromhex(arrays)).decode(tree)

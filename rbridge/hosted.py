@@ -121,7 +121,7 @@ def _impute_block(
 
 
 def _member(x: Any, name: str, **arguments: Any) -> Any:
-    public = [one for one in dir(x) if not one.startswith("_")]
+    public = [one for one in dir(x) if not one.startswith("_") and one not in ("record", "headline")]
     if name not in public:
         raise InputError(f"This result has no {name!r}. {suggestion(name, public)}")
     return found(**arguments) if callable(found := getattr(x, name)) else found

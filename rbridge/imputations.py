@@ -9,10 +9,10 @@ import pandas as pd
 
 from ctimpute.columns.coding import Categories, Column, Integers
 from ctimpute.columns.table import Table, code_table
-from ctimpute.errors import InputError
+from ctimpute.errors import InputError, listing, warn
 from ctimpute.files.saved.own_functions import Absent, AbsentMethod, function_name
 from ctimpute.imputations.log import LogEntry
-from ctimpute.imputations.model import Model
+from ctimpute.imputations.model import Condition, Model
 from ctimpute.imputations.record import Imputations
 from ctimpute.kernels.arrays import Floats
 from ctimpute.methods.contract import Method
@@ -21,7 +21,7 @@ from ctimpute.methods.registry import METHODS, as_given, resolve
 from ctimpute.sampler.arguments import make_model
 from ctimpute.sampler.mids import Mids
 from rbridge.columns import column_from_r, column_to_r
-from rbridge.frames import frame_from_r, frame_to_r
+from rbridge.frames import dumped, frame_from_r, frame_to_r, loaded
 from rbridge.plain import plain_from_r, plain_to_r
 from rbridge.wire import NULL, Vector, doubles, integers, named, shaped, texts
 
@@ -69,7 +69,10 @@ def mids_to_r(imp: Mids) -> Vector:
         "chainVar": _trace_to_r(imputed, 1),
         "loggedEvents": frame_to_r(log_entries, whole=False) if len(log_entries) else NULL,
     }
-    return named(parts).having(class_=texts(["ct_mids_parts"]))
+    vector = named(parts).having(class_=texts(["ct_mids_parts"]))
+    applies = {name: tuple(condition) for name, condition in model.applies.items()}
+    ours = [dict(model.by), dict(model.bounds), applies, {block: dict(own) for block, own in model.splines.items()}]
+    return vector.having(ctimpute=texts([dumped([names, *ours])])) if any(ours) else vector
 
 
 def mids_from_r(vector: Vector, original: pd.DataFrame | None = None) -> Mids:
@@ -103,7 +106,7 @@ def mids_from_r(vector: Vector, original: pd.DataFrame | None = None) -> Mids:
     log_entries = [
         LogEntry(names.get(dep, dep), out, method, "model", int(it), int(im)) for it, im, dep, method, out in logged
     ]
-    model = _model_from_r(parts, table, names, rows)
+    model = _with_restrictions(_model_from_r(parts, table, names), vector)
     return Mids(Imputations(data, table.columns, rows, cells, m, ~training, model, log_entries, seed, iteration, trace))
 
 
@@ -211,9 +214,22 @@ def without_resume_warning(code: str) -> str:
     return code.partition("\n")[2] if code.startswith(_WARNING_START) else code
 
 
-def _model_from_r(
-    parts: Mapping[str, Vector], table: Table, names: Mapping[str, Hashable], rows: Mapping[Hashable, Any]
-) -> Model:
+def _with_restrictions(model: Model, vector: Vector) -> Model:
+    """What mice has no place for travels in the attribute "ctimpute". Its functions drop that, but keep `post`."""
+    names, *ours = loaded(next(iter(vector.text("ctimpute")), None), [None])
+    if names == list(model.predictors.columns):
+        by, bounds, applies, splines = ours
+        applies = {name: Condition(*condition) for name, condition in applies.items()}
+        return dataclasses.replace(model, by=by, bounds=bounds, applies=applies, splines=splines)
+    if lost := [name for name, code in vector.entries()["post"].entries().items() if _WARNING_START in (code or "")]:
+        warn(
+            f"This mids has lost the by, bounds, applies or splines of {listing(lost)}. Its values can be analysed, "
+            "but resuming, overimputing or reporting it would use another model. For those, impute again in ctimpute."
+        )
+    return model
+
+
+def _model_from_r(parts: Mapping[str, Vector], table: Table, names: Mapping[str, Hashable]) -> Model:
     """A method or an option that we lack does not stop the conversion. It stops `resume`."""
     blocks = {
         names.get(block, block): [names[one] for one in own.values] for block, own in parts["blocks"].entries().items()

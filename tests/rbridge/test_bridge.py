@@ -155,6 +155,20 @@ def test_mice_mids_warns_of_what_did_not_cross(run):
     assert "leaves out bounds for a" in said[0]
 
 
+def test_by_bounds_and_applies_come_back_from_r_or_are_warned_of(run):
+    data = numeric(120, "ab").assign(arm=["u", "v"] * 60, smokes=["yes", "yes", "no"] * 40)
+    data["packs"] = pd.Series(np.arange(120) % 11 + 0.5).where((data["smokes"] == "yes") & (data.index > 9))
+    data["a"] = data["a"].rank(pct=True) / 10
+    ours = ct.mice(data, method="norm", by="arm", bounds={"a": (0, 0.1)}, applies={"packs": {"smokes": "yes"}}, seed=1)
+    back = rbridge.from_r(rbridge.to_r(ours))
+    assert back.record.model.by == ours.record.model.by
+    more = back.resume(2)
+    assert more.imp["a"].stack().between(0, 0.1).all()
+    assert more.complete(1)["packs"].isna().equals(data["smokes"] == "no")
+    with pytest.warns(ct.ImputationWarning, match="lost the by, bounds, applies or splines of 'a'"):
+        rbridge.from_r(run("mice::filter(x, arm == 'u')", rbridge.to_r(ours)))
+
+
 def test_rs_mice_checks_ours(r):
     r("1", packages=["nnet", "MASS"])
     data = mixed(1500).rename(columns={"complete": "stop('run')"})

@@ -70,3 +70,22 @@ def test_plain_reticulate(shell):
     """
     done = shell("Rscript", "-e", ";".join(code.strip().splitlines()), RETICULATE_PYTHON=sys.executable)
     assert done.stdout == "3 0 9 8 10 0 8 1"
+
+
+def test_what_a_release_kept_with_saverds_gives_the_same_tables_and_a_report(shell, tmp_path):
+    tests = Path(__file__).parents[1]
+    (tmp_path / "check.R").write_text("""
+        given <- commandArgs(trailingOnly = TRUE)
+        for (file in c(list.files(given[1], full.names = TRUE), given[2])) source(file)
+        kept <- readRDS(given[3])
+        found <- tables(kept$results)
+        stopifnot(all.equal(found, kept$tables, tolerance = 1e-8), length(found) == 13)
+        for (name in names(kept$results)) ct_report(kept$results[[name]], paste0(name, ".html"))
+        for (name in c("record", "headline")) writeLines(tryCatch(ct_get(kept$results$spc, name), error = toString))
+    """)
+    files = (PACKAGE / "R", tests / "rbridge/kept.R", tests / "files/kept/1/results.rds")
+    paths = os.pathsep.join(map(str, (tmp_path, PACKAGE.parents[1])))
+    done = shell("Rscript", "check.R", *files, RETICULATE_PYTHON=sys.executable, PYTHONPATH=paths)
+    assert "has no 'record'" in done.stdout
+    assert "has no 'headline'" in done.stdout
+    assert ["Methods paragraph" in page.read_text(encoding="utf-8") for page in tmp_path.glob("*.html")] == [True] * 4
