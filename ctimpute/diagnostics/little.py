@@ -6,8 +6,9 @@ import numpy as np
 from scipy import special
 
 from ctimpute.diagnostics.homogeneity import group_means
-from ctimpute.diagnostics.patterns import distinct_patterns
 from ctimpute.kernels.arrays import Bools, Floats, Ints
+from ctimpute.kernels.patterns import distinct_patterns
+from ctimpute.kernels.scaling import in_standard_units
 
 _SWEEPS = 5000
 _TOLERANCE = 1e-7
@@ -21,10 +22,9 @@ def little_test(values: Floats) -> tuple[float, int, float]:
     d2 = sum over patterns of n (mean - mu)' inv(Sigma) (mean - mu) on the pattern's observed columns, with
     mu and Sigma by maximum likelihood. Every column must vary.
     """
-    values = values[~np.isnan(values).all(axis=1)]
-    values = (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)
-    patterns, groups, sizes = distinct_patterns(np.isnan(values))
-    df = int((~patterns).sum()) - values.shape[1]
+    values = in_standard_units(values[~np.isnan(values).all(axis=1)])[0]
+    firsts, groups, sizes = distinct_patterns(np.isnan(values))
+    df = int((~np.isnan(values[firsts])).sum()) - values.shape[1]
     fit = _fit_normal(values) if df > 0 else None
     if fit is None:
         return np.nan, df, np.nan

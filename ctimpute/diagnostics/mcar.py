@@ -15,10 +15,12 @@ from ctimpute.columns.table import MOST_LEVELS
 from ctimpute.diagnostics import homogeneity
 from ctimpute.diagnostics.inputs import coded, user_frame
 from ctimpute.diagnostics.little import little_test
-from ctimpute.diagnostics.patterns import distinct_patterns, md_pattern
+from ctimpute.diagnostics.patterns import md_pattern
 from ctimpute.errors import InputError, counted, listing, quoted, warn
 from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Bools, Floats, Ints
+from ctimpute.kernels.patterns import distinct_patterns
+from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.sampler import Mids
 from ctimpute.sampler.mice import impute
 
@@ -247,8 +249,7 @@ def _table(each: pd.DataFrame, little: tuple[float, int, float]) -> pd.DataFrame
 
 def _long_tailed(data: pd.DataFrame) -> list[Hashable]:
     """Numeric columns whose skewness is beyond 1, or whose excess kurtosis is above 2."""
-    codes = coded(data)
-    scores = (codes - np.nanmean(codes, axis=0)) / np.nanstd(codes, axis=0)
+    scores = in_standard_units(coded(data))[0]
     far = (np.abs(np.nanmean(scores**3, axis=0)) > 1) | (np.nanmean(scores**4, axis=0) > 5)
     return [name for name in data.columns[far] if not isinstance(describe(data[name]), Categories)]
 

@@ -12,9 +12,9 @@ from scipy import special
 from ctimpute import checks
 from ctimpute.columns.coding import Categories, Column, Times
 from ctimpute.diagnostics.inputs import imputed_columns, mids
-from ctimpute.diagnostics.patterns import distinct_patterns
 from ctimpute.errors import InputError, listing, quoted, warn
 from ctimpute.kernels.arrays import Bools, Floats, Ints
+from ctimpute.kernels.patterns import distinct_patterns
 from ctimpute.sampler import Mids
 from ctimpute.sampler.run import refit
 

@@ -9,7 +9,8 @@ import pandas as pd
 from ctimpute import checks
 from ctimpute.diagnostics.inputs import user_frame
 from ctimpute.errors import counted
-from ctimpute.kernels.arrays import Bools, Floats, Ints
+from ctimpute.kernels.arrays import Floats, Ints
+from ctimpute.kernels.patterns import distinct_patterns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,14 +29,6 @@ class Pairs:
         return pd.concat(vars(self)).to_html(max_rows=60, max_cols=20)
 
 
-def distinct_patterns(missing: Bools) -> tuple[Bools, Ints, Ints]:
-    """The distinct rows of `missing` in lexical order, the pattern of each row, and each one's count."""
-    packed = np.ascontiguousarray(np.packbits(missing, axis=1))
-    keys = packed.view(f"V{packed.shape[1]}").ravel()
-    _, first, members, counts = np.unique(keys, return_index=True, return_inverse=True, return_counts=True)
-    return missing[first], members, counts
-
-
 def md_pattern(x: pd.DataFrame) -> pd.DataFrame:
     """The patterns of missing data, in mice's layout and order: 1 is observed and 0 missing.
 
@@ -45,7 +38,8 @@ def md_pattern(x: pd.DataFrame) -> pd.DataFrame:
     data = user_frame(x, "x")
     missing = data.isna().to_numpy()
     order = np.argsort(missing.sum(axis=0), kind="stable")
-    patterns, _, counts = distinct_patterns(missing[:, order])
+    firsts, _, counts = distinct_patterns(missing[:, order])
+    patterns = missing[firsts][:, order]
     totals = counts @ patterns
     margin = "n_missing"
     while margin in data.columns:

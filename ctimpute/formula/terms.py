@@ -12,6 +12,7 @@ from ctimpute.columns.coding import Categories, Column, distinct
 from ctimpute.formula.bases import NaturalSpline
 from ctimpute.formula.expression import Reader
 from ctimpute.kernels.arrays import Bools, Floats
+from ctimpute.kernels.scaling import centre_and_scale
 
 
 class Factor(Protocol):
@@ -140,13 +141,8 @@ class Term:
         values = values[~np.isnan(values).any(axis=1)]
         if not len(values):
             return replace(self, centre=np.zeros(len(self.labels)), scale=np.ones(len(self.labels)))
-        centre = values.mean(axis=0)
-        deviations = values - centre
-        size = np.abs(deviations).max(axis=0)
-        size[size == 0] = 1.0
-        spread = size * np.sqrt(np.mean((deviations / size) ** 2, axis=0))  # squares of 1e200 overflow
-        constant = (values == values[0]).all(axis=0)
-        return replace(self, centre=np.where(constant, values[0], centre), scale=np.where(constant, 1.0, spread))
+        centre, scale = centre_and_scale(values)
+        return replace(self, centre=centre, scale=scale)
 
 
 def design_matrix(terms: Sequence[Term], read: Reader, shape: tuple[int, ...]) -> Floats:

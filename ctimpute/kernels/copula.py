@@ -9,6 +9,7 @@ import numpy as np
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.margins import Margin
 from ctimpute.kernels.normal import conditional, square_root
+from ctimpute.kernels.patterns import patterns
 
 
 @dataclass(frozen=True)
@@ -29,12 +30,6 @@ class Evidence:
 def exchangeable(rho: Floats, arms: int) -> Floats:
     """For each rho, the correlation matrix with that value off its diagonal."""
     return np.where(np.eye(arms, dtype=bool), 1.0, rho[:, None, None])
-
-
-def patterns(known: Bools) -> list[tuple[Bools, Ints]]:
-    """Each distinct row of `known`, with the rows that have it."""
-    distinct, which = np.unique(known, axis=0, return_inverse=True)
-    return [(pattern, np.flatnonzero(which == i)) for i, pattern in enumerate(distinct)]
 
 
 def draw_scores(margins: Sequence[Margin], evidence: Evidence, correlation: Floats, noise: Floats) -> Floats:

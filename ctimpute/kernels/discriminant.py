@@ -6,6 +6,7 @@ import numpy as np
 
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.regression import screen
+from ctimpute.kernels.scaling import centred
 
 
 class Discriminant(NamedTuple):
@@ -22,11 +23,10 @@ def discriminate(x: Floats, y: Ints, wanted: Floats) -> Discriminant:
     S is the covariance within classes. Where rows are too few for it, its diagonal gains a ridge.
     """
     n, sizes = len(y), np.bincount(y)
-    centre = x[0] + (x - x[0]).mean(axis=0)  # so that a constant column becomes exactly zero
-    x, wanted = x - centre, wanted - centre
+    centre, x = centred(x)
     cross = x.T @ x
     kept, shrunk = screen(cross, n - len(sizes) + 1)
-    x, wanted, total = x[:, kept], wanted[:, kept], cross[np.ix_(kept, kept)] / n
+    x, wanted, total = x[:, kept], (wanted - centre)[:, kept], cross[np.ix_(kept, kept)] / n
     means = np.zeros((len(sizes), x.shape[1]))
     np.add.at(means, y, x / sizes[y, None])
     df = max(n - len(sizes), 1)

@@ -12,6 +12,7 @@ import numpy as np
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.normal import conditional, square_root
 from ctimpute.kernels.regression import Regression, regress, screen
+from ctimpute.kernels.scaling import means_and_cross
 
 _LEAST_VARIANCE = 1e-13  # of a standardised column, so that collinear columns can be conditioned on
 
@@ -34,10 +35,8 @@ def fit_factors(x: Floats, y: Floats, known: Bools) -> list[Regression]:
     together = known.T.astype(float) @ known
     fits = []
     for j, rows in enumerate(monotone_cover(known).T):
-        part = both[rows, : p + j + 1]
-        means = part[0] + (part - part[0]).mean(axis=0)  # so that a constant column becomes exactly zero
-        cross = (part - means).T @ (part - means)
-        fits.append(_regress(means, cross, len(part), int(together[j, : j + 1].min())))
+        means, cross = means_and_cross(both[rows, : p + j + 1])
+        fits.append(_regress(means, cross, int(rows.sum()), int(together[j, : j + 1].min())))
     return fits
 
 

@@ -6,13 +6,14 @@ from scipy.special import log_ndtr, ndtr, ndtri_exp
 from ctimpute.kernels.arrays import Bools, Floats
 
 
-def conditional(covariance: Floats, known: Bools) -> tuple[Floats, Floats]:
+def conditional(covariance: Floats, known: Bools, *, definite: bool = False) -> tuple[Floats, Floats]:
     """The slopes (unknown by known) and covariance of the unknown variables, given the known ones.
 
-    Slopes = S_uk S_kk^-1 and covariance = S_uu - slopes S_ku. S may be singular, and may be a stack.
+    Slopes = S_uk S_kk^-1 and covariance = S_uu - slopes S_ku. S may be a stack. It may be singular if its variances
+    are near 1. One that is known to be positive `definite` may have any variances.
     """
     across, inner = covariance[..., ~known, :][..., known], covariance[..., known, :][..., known]
-    slopes = across @ np.linalg.pinv(inner, hermitian=True) if known.any() else across
+    slopes = across @ (np.linalg.inv(inner) if definite or not known.any() else np.linalg.pinv(inner, hermitian=True))
     return slopes, covariance[..., ~known, :][..., ~known] - slopes @ across.swapaxes(-1, -2)
 
 

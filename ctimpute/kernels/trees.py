@@ -7,6 +7,7 @@ import numpy as np
 
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.donors import by_weight, from_groups
+from ctimpute.kernels.scaling import in_standard_units, rounded
 
 
 def ranked(x: Floats, wanted: Floats) -> tuple[np.ndarray, np.ndarray]:
@@ -23,8 +24,7 @@ def ranked(x: Floats, wanted: Floats) -> tuple[np.ndarray, np.ndarray]:
 
 def on_grid(y: Floats) -> Floats:
     """A varying outcome, standardised and put on a binary grid: sums are then exact, and tied splits tie."""
-    y = (y - y.mean()) / np.ptp(y)
-    return np.round(y / y.std() * 2.0**24) / 2.0**24
+    return rounded(in_standard_units(y)[0])
 
 
 def impurity(y: np.ndarray) -> float:

@@ -9,11 +9,11 @@ from ctimpute.checks import finite_number, whole_number
 from ctimpute.errors import InputError, counted
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.gmcg.courses import courses
-from ctimpute.kernels.gmcg.fitting import MOST_ITERATIONS, Fit, refit, snapped, whitener
+from ctimpute.kernels.gmcg.fitting import MOST_ITERATIONS, Fit, refit, whitener
 from ctimpute.kernels.gmcg.model import Sample, make_sample
 from ctimpute.kernels.gmcg.search import Wishes, choose
 from ctimpute.kernels.regression import screen
-from ctimpute.kernels.scaling import centre_and_scale
+from ctimpute.kernels.scaling import centre_and_scale, means_and_cross, rounded
 from ctimpute.methods.blocks import (
     MOST_REDRAWS,
     cells_to_fill,
@@ -105,18 +105,17 @@ class GMCG(ChainMethod):
         learnt = np.where(np.column_stack([target.fit for target in targets]), codes, np.nan)
         rows = ~np.isnan(learnt).all(axis=1)
         centre, scale = centre_and_scale(learnt)
-        x = snapped(task.x)
-        centred = x[rows] - x[rows].mean(axis=0)  # exactly 0 in a constant column, as its bits are few
-        kept = screen(centred.T @ centred, int(rows.sum()))[0]
+        x = rounded(task.x)
+        kept = screen(means_and_cross(x[rows])[1], int(rows.sum()))[0]
         log_screening(task, kept, False)
         known = np.column_stack([np.ones(len(x)), x[:, kept]]) @ whitener(x[np.ix_(rows, kept)])
 
-        sample = make_sample(snapped((learnt[rows] - centre) / scale), known[rows])
+        sample = make_sample(rounded((learnt[rows] - centre) / scale), known[rows])
         drawn = refit(self._full_fit(task, sample, scale), sample, task.rng, self.max_iter)
         if not drawn.converged:
             task.log("EM did not converge on a bootstrap sample")
         given = np.where(step.prepared["fill"], np.nan, codes[step.rows])
-        recipients = make_sample(snapped((given - centre) / scale), known[step.rows])
+        recipients = make_sample(rounded((given - centre) / scale), known[step.rows])
         course = courses(
             drawn.parameters, drawn.form, recipients, [recipients.doses], np.arange(len(targets)), redraw=False
         )

@@ -46,10 +46,9 @@ def _fit(task: Task, solver: Solver, y: Floats, weights: Floats, folds: Ints) ->
     varying = np.ptp(x, axis=0) > 0
     log_screening(task, varying, shrunk=False)
     coefficients = np.zeros(1 + len(varying))
-    centre, scale = x[:, varying].mean(axis=0), x[:, varying].std(axis=0)
+    scaled, centre, scale = in_standard_units(x[:, varying])
     # With no predictor left, a column of zeros leaves the solver just the intercept to fit.
-    scaled = (x[:, varying] - centre) / scale if varying.any() else np.zeros((len(y), 1))
-    theta, converged = solver(scaled, y, weights, folds)
+    theta, converged = solver(scaled if varying.any() else np.zeros((len(y), 1)), y, weights, folds)
     if not converged:
         task.log("the lasso did not converge, so its last estimate was used")
     slopes = theta[1 : 1 + len(scale)] / scale

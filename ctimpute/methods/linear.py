@@ -7,6 +7,7 @@ import numpy as np
 from ctimpute.errors import listing
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.regression import Regression, regress
+from ctimpute.kernels.scaling import centred
 from ctimpute.methods.step import Step, Target
 from ctimpute.methods.update import Task, Update
 
@@ -43,12 +44,10 @@ def fit_arrays(task: Task, x: Floats, y: Floats, weights: Floats | None = None) 
     `weights` count each row's repeats, as in a bootstrap sample.
     """
     weights = np.ones(len(y)) if weights is None else weights
-    rows = np.column_stack([x, y])[weights > 0]
-    weights = weights[weights > 0]
-    shifted = rows - rows[0]  # so that a constant column becomes exactly zero
-    offsets = weights @ shifted / weights.sum()
-    shifted = (shifted - offsets) * np.sqrt(weights * (len(rows) / weights.sum()))[:, None]
-    fit = regress((rows[0] + offsets)[None], (shifted.T @ shifted)[None], len(rows))
+    used = weights > 0
+    means, rows = centred(np.column_stack([x, y])[used], weights[used])
+    rows *= np.sqrt(weights[used] / weights[used].mean())[:, None]
+    fit = regress(means[None], (rows.T @ rows)[None], len(rows))
     if x.shape[1] == len(task.step.predictors):
         log_screening(task, fit.kept[0], fit.shrunk[0])
     return fit

@@ -6,8 +6,9 @@ import numpy as np
 
 from ctimpute.checks import whole_number
 from ctimpute.kernels.arrays import Bools, Floats, Ints
-from ctimpute.kernels.copula import patterns
+from ctimpute.kernels.patterns import patterns
 from ctimpute.kernels.regression import canonical_weights
+from ctimpute.kernels.scaling import centred
 from ctimpute.methods.blocks import cells_to_fill, require_overlap
 from ctimpute.methods.contract import ChainMethod
 from ctimpute.methods.donors import fit_columns, matched, require_donors, within_bounds
@@ -63,10 +64,8 @@ class MPMM(ChainMethod):
             )
         predictors = np.concatenate([task.step.predictors, block.own(given)])
         both = block.design[np.ix_(rows, np.concatenate([predictors, block.own(wanted)]))]
-        centred = both - both[0]  # so that a constant column becomes exactly zero
-        centred -= centred.mean(axis=0)
-        p = len(predictors)
-        combination = centred[:, p:] @ canonical_weights(centred.T @ centred, p, len(rows))
+        p, deviations = len(predictors), centred(both)[1]
+        combination = deviations[:, p:] @ canonical_weights(deviations.T @ deviations, p, len(rows))
         fit = fit_columns(task, both[:, :p], combination, [task.step.layout.labels[j] for j in predictors])
         x = block.design[np.ix_(recipients, predictors)]
         return rows[matched(fit, both[:, :p], x, eligible, self.donors, task.rng)]

@@ -6,7 +6,6 @@ import numpy as np
 
 from ctimpute.checks import whole_number
 from ctimpute.kernels.arrays import Bools, Floats
-from ctimpute.kernels.copula import patterns
 from ctimpute.kernels.joint_normal import (
     Parameters,
     draw_parameters,
@@ -15,6 +14,7 @@ from ctimpute.kernels.joint_normal import (
     monotone_cover,
     starting_parameters,
 )
+from ctimpute.kernels.patterns import patterns
 from ctimpute.methods.blocks import (
     MOST_REDRAWS,
     cells_to_fill,

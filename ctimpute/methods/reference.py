@@ -15,6 +15,7 @@ from ctimpute.kernels.mmrm.posterior import draw_parameters
 from ctimpute.kernels.mmrm.reml import reml
 from ctimpute.kernels.mmrm.strategies import STRATEGIES, Patients, completed
 from ctimpute.kernels.regression import screen
+from ctimpute.kernels.scaling import centre_and_scale
 from ctimpute.methods.contract import NUMBERS, Method
 from ctimpute.methods.linear import log_screening
 from ctimpute.methods.step import Step
@@ -68,7 +69,7 @@ class Reference(Method):
         kept = independent(covariates, np.eye(len(self.arms))[fitted.arm])
         x = self.design(covariates[None][:, :, kept], fitted)
         self._require_slopes(x, y, step, rows, kept)
-        centre, scale = np.nanmean(y), np.nanstd(y)  # one for all visits, since LMCF moves means between them
+        centre, scale = centre_and_scale(y.ravel())  # one for all visits, since LMCF moves means between them
         if (estimate := reml(pattern_sums(x[0], (y - centre) / scale, fitted.group))) is None:
             raise InputError(
                 "The visits' covariance cannot be estimated: too few patients reach the last visits, or one visit is "

@@ -9,6 +9,7 @@ import numpy as np
 
 from ctimpute.kernels import streams
 from ctimpute.kernels.arrays import Floats, Ints
+from ctimpute.kernels.scaling import means_and_cross
 from ctimpute.methods.design_matrices import CANCELLATION, DesignMatrices
 from ctimpute.methods.step import Step, Target
 
@@ -88,11 +89,7 @@ def _repair(matrix: Floats, target: Target, columns: Ints, doubtful: Any, means:
     if (suspects == suspects[0]).all():  # the usual cause, and a cheap one: a level that these rows lack
         means[doubtful], cross[doubtful], cross[:, doubtful] = suspects[0], 0.0, 0.0
         return
-    rows = matrix[np.ix_(target.fit, columns)]
-    shifted = rows - rows[0]  # so that a constant column becomes exactly zero
-    offsets = shifted.mean(axis=0)
-    shifted -= offsets
-    means[:], cross[:] = rows[0] + offsets, shifted.T @ shifted
+    means[:], cross[:] = means_and_cross(matrix[np.ix_(target.fit, columns)])
 
 
 @dataclass(eq=False)

@@ -13,6 +13,7 @@ from ctimpute.diagnostics.inputs import coded, user_frame
 from ctimpute.errors import InputError, counted, listing, warn
 from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Bools, Floats
+from ctimpute.kernels.scaling import centred, in_standard_units
 
 # The log odds of being made incomplete, up to a constant, at a standardised score.
 _SHAPES: dict[str, Callable[[Floats], Floats]] = {
@@ -137,9 +138,7 @@ def ampute(
 
 
 def _centred(values: Floats, std: bool) -> Floats:
-    varies = np.ptp(values, axis=0) > 0
-    centred = np.where(varies, values - values.mean(axis=0), 0)
-    return centred / np.where(varies, values.std(axis=0), 1) if std else centred
+    return in_standard_units(values)[0] if std else centred(values)[1]
 
 
 def _score(values: Floats, weights: Floats, number: int) -> Floats:

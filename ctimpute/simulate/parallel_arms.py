@@ -11,6 +11,7 @@ from ctimpute.checks import by_label, finite_number, flag, recorded_seed, whole_
 from ctimpute.errors import InputError
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.normal import square_root
+from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.methods.rho import checked_rho, correlations, rho_for
 from ctimpute.simulate.simulation import MOST_GROUPS, MOST_VALUES, Simulation
 
@@ -90,5 +91,5 @@ def _chances_of_missing(y: Floats, share: float) -> Floats:
 
     if not share:
         return np.zeros(len(y))
-    score = (y - y.mean()) / (y.std() or 1.0)
+    score = in_standard_units(y)[0]
     return expit(score + brentq(lambda shift: expit(score + shift).mean() - share, -800, 800))

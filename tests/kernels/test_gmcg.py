@@ -8,13 +8,14 @@ from scipy.linalg import block_diag, null_space
 from scipy.special import softmax
 from scipy.stats import multivariate_normal, norm
 
-from ctimpute.kernels.gmcg.courses import Normals, courses, lognormal_differences, quantile, unchanged
+from ctimpute.kernels.gmcg.courses import Normals, courses, lognormal_differences, unchanged
 from ctimpute.kernels.gmcg.exposure import Exposure, make_exposure, scaled
 from ctimpute.kernels.gmcg.fitting import fit
 from ctimpute.kernels.gmcg.model import ADDITIVE, Form, Parameters, make_sample, posterior
 from ctimpute.kernels.gmcg.search import Wishes, choose
 from ctimpute.kernels.gmcg.starts import first_start, mixture_starts, with_new_state
 from ctimpute.kernels.gmcg.steps import log_prior, maximise
+from ctimpute.kernels.mixtures import quantile
 
 PAST, LATER, STATES = 2, 4, 4
 ONE_DOSE = Exposure(np.array([[-1.0], [1.0]]), np.empty((0, 2), dtype=int), np.ones((1, 1, 1)), np.zeros(1, dtype=bool))
@@ -160,7 +161,7 @@ def test_the_dose_scale_rises_everywhere_and_keeps_its_ends(bend):
 def test_quantiles_of_mixtures():
     rng = np.random.default_rng(1)
     shares, means, sds = rng.dirichlet([1, 1, 1], 50).T, rng.normal(0, 3, (3, 50)), rng.uniform(0.1, 2, (3, 50))
-    found = quantile(shares, means, sds**2, 0.9)
+    found = quantile(means, sds, 0.9, shares)
     np.testing.assert_allclose((shares * norm.cdf(found, means, sds)).sum(axis=0), 0.9, atol=1e-6)
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.gmcg.model import Form, Parameters, Sample, dosed_loadings, make_sample, posterior
@@ -113,22 +113,6 @@ def _loadings(parameters: Parameters, form: Form, sample: Sample, doses: Floats,
 def _state(parameters: Parameters, form: Form, sample: Sample, loadings: Floats) -> State:
     post = posterior(parameters, sample, form)
     return State(post.shares, post.means, sample.by_patient(post.covariances, axis=1), loadings)
-
-
-def quantile(shares: Floats, means: Floats, variances: Floats, probability: float) -> Floats:
-    """Of mixtures of normals with unequal shares, whose components run down the first axis, by bisection."""
-    sds = np.sqrt(variances.clip(1e-300))
-    each, present = means + ndtri(probability) * sds, shares > 1e-9
-    low, high = np.where(present, each, np.inf).min(axis=0), np.where(present, each, -np.inf).max(axis=0)
-    open_ = high > low
-    shares, means, sds = (np.broadcast_to(part, each.shape)[:, open_] for part in (shares, means, sds))
-    below, above = low[open_], high[open_]
-    for _ in range(30):
-        middle = (below + above) / 2
-        short = (shares * ndtr((middle - means) / sds)).sum(axis=0) < probability
-        below, above = np.where(short, middle, below), np.where(short, above, middle)
-    low[open_] = (below + above) / 2
-    return low
 
 
 def lognormal_differences(normals: Normals, probabilities: Sequence[float]) -> Floats:

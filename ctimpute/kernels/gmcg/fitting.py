@@ -15,13 +15,13 @@ from ctimpute.kernels.gmcg.steps import (
     moments,
     undosed_regressions,
 )
+from ctimpute.kernels.scaling import means_and_cross
 
 TOLERANCE = 0.01  # of log-likelihood over `_WINDOW` iterations; one standard error of a parameter is worth 0.5
 MOST_ITERATIONS = 500
 _REFIT = 200  # iterations at most
 _WINDOW = 5
 _MEMORY = 12
-_GRID = 2.0**24
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,15 +34,10 @@ class Fit:
     converged: bool
 
 
-def snapped(values: Floats) -> Floats:
-    """Standardised values without their last bits, which depend on the units and could change where EM stops."""
-    return np.rint(values * _GRID) / _GRID + 0.0
-
-
 def whitener(predictors: Floats) -> Floats:
     """The matrix that turns (1, predictors) into z: 1, and uncorrelated columns of variance 1 with the same span."""
-    centre = predictors.mean(axis=0)
-    variances, axes = np.linalg.eigh((predictors - centre).T @ (predictors - centre) / len(predictors))
+    centre, cross = means_and_cross(predictors)
+    variances, axes = np.linalg.eigh(cross / len(predictors))
     kept = variances > 1e-8
     rotation = axes[:, kept] / np.sqrt(variances[kept])
     return np.block([[np.ones((1, 1)), -centre[None] @ rotation], [np.zeros((len(centre), 1)), rotation]])

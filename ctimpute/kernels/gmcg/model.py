@@ -14,6 +14,7 @@ import numpy as np
 
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.gmcg.exposure import Exposure
+from ctimpute.kernels.patterns import distinct_patterns
 
 ADDITIVE = 1e8  # a `Form.shrink` at which the doses only shift the measurements
 _STIFF = 1e5  # information beyond which a product with the inverse loses digits: its error grows as the square
@@ -100,9 +101,7 @@ def make_sample(values: Floats, known: Floats, doses: Floats | None = None, time
     n, seen = len(values), ~np.isnan(values)
     doses = np.empty((n, 0, 0)) if doses is None else doses
     times = np.empty(0, dtype=np.intp) if times is None else times
-    keys = np.hstack([np.packbits(seen, axis=1), np.ascontiguousarray(doses).reshape(n, -1).view(np.uint8)])
-    keys = np.ascontiguousarray(keys).view(f"V{keys.shape[1]}").ravel()
-    _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
+    first, pattern, _ = distinct_patterns(seen, doses.reshape(n, -1))
     members = None
     if len(first) <= _MOST_PATTERNS:
         members = (np.arange(len(first))[:, None] == pattern).astype(float)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctimpute.kernels.arrays import Bools, Floats, Ints
+from ctimpute.kernels.patterns import distinct_patterns
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +36,11 @@ class Sums:
 
 def pattern_sums(x: Floats, y: Floats, group: Ints) -> Sums:
     """`x` is patients by predictors, and `y` patients by visits, with NaN where it is not to be fitted."""
-    keys, pattern = np.unique(np.column_stack([group, ~np.isnan(y)]), axis=0, return_inverse=True)
-    pattern = pattern.ravel()
+    firsts, pattern, counts = distinct_patterns(group[:, None], ~np.isnan(y))
     both = np.concatenate([x, np.broadcast_to(np.nan_to_num(y), (*x.shape[:-1], y.shape[1]))], axis=-1)
-    parts = (both.compress(pattern == p, axis=-2) for p in range(len(keys)))
+    parts = (both.compress(pattern == p, axis=-2) for p in range(len(firsts)))
     cross = np.stack([part.mT @ part for part in parts], axis=-3)
-    return Sums(pattern, keys[:, 1:] > 0, keys[:, 0], np.bincount(pattern).astype(float), cross)
+    return Sums(pattern, ~np.isnan(y[firsts]), group[firsts], counts.astype(float), cross)
 
 
 def padded(covariance: Floats, observed: Bools) -> Floats:

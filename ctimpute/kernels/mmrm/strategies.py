@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ctimpute.kernels.arrays import Bools, Floats, Ints
-from ctimpute.kernels.mmrm.model import precision
 from ctimpute.kernels.mmrm.reml import Estimate
+from ctimpute.kernels.normal import conditional
+from ctimpute.kernels.patterns import distinct_patterns
 
 STRATEGIES = ("MAR", "JR", "CR", "CIR", "LMCF")
 
@@ -56,27 +57,27 @@ def completed(y: Floats, covariates: Floats, patients: Patients, fit: Estimate, 
     arms, visits = fit.coefficients.shape[1] - covariates.shape[-1], y.shape[1]
     shared = covariates @ fit.coefficients[:, arms:]
     result, holed = np.tile(y, (len(shared), 1, 1)), np.flatnonzero(np.isnan(y).any(axis=1))
-    keys, which = np.unique(np.column_stack([*patients, ~np.isnan(y)])[holed], axis=0, return_inverse=True)
-    for position, (arm, group, code, k, *seen) in enumerate(keys):
-        rows, known, strategy = holed[which.ravel() == position], np.array(seen) > 0, STRATEGIES[code]
+    firsts, which, _ = distinct_patterns(np.column_stack(patients)[holed], np.isnan(y[holed]))
+    for position, first in enumerate(holed[firsts]):
+        arm, group, code, k = (values[first] for values in patients)
+        rows, known, strategy = holed[which == position], ~np.isnan(y[first]), STRATEGIES[code]
         means = [shared[:, rows] + fit.coefficients[:, None, one] for one in (arm, 0)]
         covariances = fit.covariances[:, group], fit.covariances[:, 0]
         values, before = result[:, rows], np.arange(visits) < k
         scores = np.zeros(values.shape) if noise is None else noise[:, rows]
         if strategy == "CR" and (before & ~known).any():  # CR changes the earlier means too, but a gap stays MAR
-            gaps = _conditional(values, known & before, means[0], covariances[0], scores)
+            gaps = _filled(values, known & before, means[0], covariances[0], scores)
             # The later visits take the same scores. With a triangular factor, the earlier ones then cancel.
             values, known = np.where(before & ~known, gaps, values), known | before
-        mean, covariance = (
-            strategy_mean(strategy, means[0], means[1], k),
-            strategy_covariance(strategy, *covariances, k),
-        )
-        result[:, rows] = _conditional(values, known, mean, covariance, scores)
+        mean = strategy_mean(strategy, means[0], means[1], k)
+        result[:, rows] = _filled(values, known, mean, strategy_covariance(strategy, *covariances, k), scores)
     return result
 
 
-def _conditional(values: Floats, known: Bools, mean: Floats, covariance: Floats, scores: Floats) -> Floats:
+def _filled(values: Floats, known: Bools, mean: Floats, covariance: Floats, scores: Floats) -> Floats:
     """Draw every visit, and move the draw to agree with the known ones."""
     free = mean + scores @ np.linalg.cholesky(covariance).mT
-    moved = free + np.where(known, values - free, 0.0) @ (precision(covariance, known) @ covariance)
-    return np.where(known, values, moved)
+    slopes = conditional(covariance, known, definite=True)[0]
+    filled = values.copy()
+    filled[..., ~known] = free[..., ~known] + (values - free)[..., known] @ slopes.mT
+    return filled

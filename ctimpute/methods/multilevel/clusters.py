@@ -66,11 +66,3 @@ def rows_to_average(step: Step, numbers: Ints, terms: Iterable[Term]) -> Groups:
     usable |= step.target.fit
     usable[step.rows] = True
     return grouped(numbers, training_first(numbers, usable, layout.training))
-
-
-def regression_moments(rows: Floats) -> tuple[Floats, Floats]:
-    """The means and centred cross-products of chains by rows by variables."""
-    shifted = rows - rows[:, :1]  # so that a constant column becomes exactly zero
-    offsets = np.full((1, rows.shape[1]), 1 / rows.shape[1]) @ shifted
-    shifted -= offsets
-    return (rows[:, :1] + offsets)[:, 0], shifted.mT @ shifted

@@ -8,14 +8,9 @@ from ctimpute.errors import listing
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.random_effects import Clustered, State, effects_with_new_clusters
 from ctimpute.kernels.regression import Regression, regress
+from ctimpute.kernels.scaling import means_and_cross
 from ctimpute.methods.linear import log_screening
-from ctimpute.methods.multilevel.clusters import (
-    Groups,
-    cluster_numbers,
-    grouped,
-    regression_moments,
-    rows_to_average,
-)
+from ctimpute.methods.multilevel.clusters import Groups, cluster_numbers, grouped, rows_to_average
 from ctimpute.methods.step import Step
 from ctimpute.methods.update import Update
 
@@ -109,7 +104,7 @@ def build_effects(update: Update, y: Floats) -> Effects:
         columns = step.predictors[structure.averaged]
         table[:, :, p:-1] = structure.members.means(matrix, columns, structure.clusters)
     table[:, :n, -1] = y
-    line = regress(*regression_moments(table[:, :n]), n)
+    line = regress(*means_and_cross(table[:, :n]), n)
     _log_screening(update, structure, line)
     z = np.ones((len(matrix), 1 + len(structure.slopes), len(structure.rows)))
     z[:, 1:] = table.take(structure.slopes, axis=2).mT * line.kept[:, structure.slopes, None]

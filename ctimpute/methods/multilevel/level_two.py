@@ -12,16 +12,10 @@ from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.matching import match
 from ctimpute.kernels.normal import truncated
 from ctimpute.kernels.regression import Regression, canonical_weights, regress
+from ctimpute.kernels.scaling import means_and_cross
 from ctimpute.methods.contract import NUMBERS, Method
 from ctimpute.methods.linear import log_screening, units
-from ctimpute.methods.multilevel.clusters import (
-    Groups,
-    cluster_numbers,
-    grouped,
-    regression_moments,
-    rows_to_average,
-    training_first,
-)
+from ctimpute.methods.multilevel.clusters import Groups, cluster_numbers, grouped, rows_to_average, training_first
 from ctimpute.methods.step import Step
 from ctimpute.methods.update import Update
 
@@ -125,7 +119,7 @@ def _fit(update: Update, x: Floats, y: Floats) -> Regression:
     n = y.shape[1]
     table = np.empty((len(x), n, x.shape[2] + 1))
     table[:, :, :-1], table[:, :, -1] = x[:, :n], y
-    fit = regress(*regression_moments(table), n)
+    fit = regress(*means_and_cross(table), n)
     for task in update.tasks():
         log_screening(task, fit.kept[task.chain], fit.shrunk[task.chain])
     return fit
@@ -193,5 +187,5 @@ def _scores(x: Floats, y: Floats, kind: Kind) -> Floats:
     indicators = (y[:, None] == np.unique(y)[1:]).astype(float)
     table = np.empty((len(x), len(y), x.shape[2] + indicators.shape[1]))
     table[:, :, : x.shape[2]], table[:, :, x.shape[2] :] = x, indicators
-    crosses = regression_moments(table)[1]
+    crosses = means_and_cross(table)[1]
     return np.array([indicators @ canonical_weights(cross, x.shape[2], len(y)) for cross in crosses])

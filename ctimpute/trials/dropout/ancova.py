@@ -13,7 +13,7 @@ from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.mmrm.model import pattern_sums
 from ctimpute.kernels.mmrm.reml import Estimate, reml
 from ctimpute.kernels.mmrm.strategies import Patients, completed
-from ctimpute.kernels.scaling import standardised
+from ctimpute.kernels.scaling import centre_and_scale, standardised
 from ctimpute.methods.reference import Reference, independent, levels_in_words, rare_levels
 from ctimpute.pooling import Mipo
 from ctimpute.pooling.pool import combine
@@ -89,7 +89,7 @@ class Ancova:
     def _leave_each_out(self, x: Floats) -> Floats:
         """The estimates with every patient, and then without each in turn."""
         y = np.column_stack([self.imputed.columns[name].encode(self.imputed.data[name]) for name in self.visits])
-        centre, scale = np.nanmean(y), np.nanstd(y)
+        centre, scale = centre_and_scale(y.ravel())
         y, n, estimates = (y - centre) / scale, len(x), []
         fits = self._refits(x, self.patients.to_fit(y))
         size = max(1, _CELLS // (n * (y.shape[1] + x.shape[1])))

@@ -10,10 +10,11 @@ from scipy.special import ndtri, stdtrit
 
 from ctimpute.errors import counted, quoted
 from ctimpute.kernels.arrays import Bools, Floats, Ints
-from ctimpute.kernels.gmcg.courses import Courses, Normals, courses, lognormal_differences, quantile, unchanged
+from ctimpute.kernels.gmcg.courses import Courses, Normals, courses, lognormal_differences, unchanged
 from ctimpute.kernels.gmcg.exposure import untried
 from ctimpute.kernels.gmcg.fitting import Fit
 from ctimpute.kernels.gmcg.model import Sample, make_sample
+from ctimpute.kernels.mixtures import quantile
 from ctimpute.sampler.arguments import checked_frame
 from ctimpute.trials.trajectories.doses import requested
 from ctimpute.trials.trajectories.fitted import Fitted, stream
@@ -65,10 +66,7 @@ class Question:
 
     def course_limits(self, level: float) -> Floats:
         """The lower and the upper limit of the course under the one schedule."""
-        parts = [
-            [quantile(one.shares, one.means[0], one.covariances[0, 0], p) for p in _tails(level)]
-            for one in self._predictive(level)
-        ]
+        parts = [_limits(one.shares, one.means[0], one.covariances[0, 0], level) for one in self._predictive(level)]
         return self._courses_laid_out(self._in_units(np.concatenate(parts, axis=1)))
 
     def effect_limits(self, level: float) -> Floats:
@@ -76,7 +74,7 @@ class Question:
         (centre, scale, logged), parts = self._units(), []
         for shares, means, covariances in self._predictive(level):
             variances = covariances[0, 0] + covariances[1, 1] - 2 * covariances[0, 1]
-            limits = scale * np.array([quantile(shares, means[0] - means[1], variances, p) for p in _tails(level)])
+            limits = scale * _limits(shares, means[0] - means[1], variances, level)
             if logged.any():
                 logs = Normals(shares, (centre + scale * means)[..., logged], (scale**2 * covariances)[..., logged])
                 limits[..., logged] = lognormal_differences(logs, _tails(level))
@@ -210,6 +208,10 @@ class Question:
 
 def _tails(level: float) -> tuple[float, float]:
     return (1 - level) / 2, (1 + level) / 2
+
+
+def _limits(shares: Floats, means: Floats, variances: Floats, level: float) -> Floats:
+    return np.array([quantile(means, np.sqrt(variances.clip(0)), p, shares) for p in _tails(level)])
 
 
 def ask(fitted: Fitted, doses: Mapping[str, Any], data: Any, redraw: bool) -> Question:

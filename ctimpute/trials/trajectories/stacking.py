@@ -10,9 +10,9 @@ from ctimpute.columns.coding import Categories, Column
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Bools, Floats, Ints
-from ctimpute.kernels.gmcg.fitting import snapped, whitener
+from ctimpute.kernels.gmcg.fitting import whitener
 from ctimpute.kernels.gmcg.model import Sample, make_sample
-from ctimpute.kernels.scaling import centre_and_scale
+from ctimpute.kernels.scaling import centre_and_scale, in_standard_units, rounded
 from ctimpute.trials.trajectories.panel import Panel, Roles, log_entry
 
 _SPARE = 6  # patients that a measurement needs, beyond one for each predictor and dose
@@ -49,12 +49,12 @@ class Stacking:
         return np.array([cell.visit - self.roles.start for cell in self.cells if cell.visit >= self.roles.start])
 
     def doses(self, doses: Floats) -> Floats:
-        return snapped(np.nan_to_num(doses) / self.dose_unit)
+        return rounded(np.nan_to_num(doses) / self.dose_unit)
 
     def arrays(self, panel: Panel) -> tuple[Floats, Floats, Floats]:
         """The measurements, the predictors and the doses. A predictor that is missing takes its mean."""
-        values = snapped((_columns(panel, self.cells, self.logged) - self.centre) / self.scale)
-        x = snapped(np.nan_to_num((_columns(panel, self.predictors) - self.predictor_centre) / self.predictor_scale))
+        values = rounded((_columns(panel, self.cells, self.logged) - self.centre) / self.scale)
+        x = rounded(np.nan_to_num((_columns(panel, self.predictors) - self.predictor_centre) / self.predictor_scale))
         return values, np.column_stack([np.ones(len(x)), x]) @ self.rotation, self.doses(panel.doses)
 
     def sample(self, panel: Panel) -> Sample:
@@ -97,8 +97,8 @@ def make_stacking(panel: Panel, roles: Roles, log: bool | None, log_entries: lis
     """Decide what enters the model, and add to `log_entries` what does not."""
     complete = {name: column for name, column in roles.baseline.items() if not np.isnan(panel.baseline[name]).any()}
     predictors = tuple(cell for cell in _cells(complete, -1) if np.ptp(_columns(panel, (cell,))) > 0)
-    x_centre, x_scale = centre_and_scale(x := _columns(panel, predictors))
-    rotation = whitener(snapped((x - x_centre) / x_scale))
+    x, x_centre, x_scale = in_standard_units(_columns(panel, predictors))
+    rotation = whitener(rounded(x))
     if rotation.shape[1] < len(rotation):
         log_entries.append(
             log_entry(predictors[-1].name, "the baseline covariates are collinear; what they repeat was left out")
@@ -142,8 +142,7 @@ def _usable(
             times = listing(roles.times[list(rare)], 4)
             log_entries.append(log_entry(name, f"was left out at {times}, where fewer than {needed} patients have it"))
     kept = np.flatnonzero(varies & enough)
-    centre, scale = centre_and_scale(table[:, kept])
-    prints = [np.nan_to_num(column, nan=np.inf).tobytes() for column in snapped((table[:, kept] - centre) / scale).T]
+    prints = [np.nan_to_num(one, nan=np.inf).tobytes() for one in rounded(in_standard_units(table[:, kept])[0]).T]
     chosen = [cells[j] for i, j in enumerate(kept) if cells[j].name in roles.outcomes or prints[i] not in prints[:i]]
     fixed = [j for j in np.flatnonzero(enough & ~varies) if cells[j].name in roles.outcomes]
     return tuple(chosen), {(cells[j].name, cells[j].visit): float(lowest[j]) for j in fixed}
