@@ -47,3 +47,4 @@ nav:
   - Evidence: [specification.md, validity.md, speed.md]
   - reference.md
   - architecture.md
+  - CHANGELOG.md

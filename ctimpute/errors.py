@@ -2,10 +2,10 @@
 
 import difflib
 import importlib
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
-from types import FrameType, ModuleType
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,8 @@ class ImputationWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Give an `ImputationWarning` that points at the caller's own line."""
-    frame: FrameType | None = sys._getframe(1)
-    level = 2
+    frame = inspect.currentframe()
+    level = 1
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "ctimpute":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ImputationWarning, stacklevel=level)

@@ -1,14 +1,17 @@
 """`MiceImputer`: chained imputation as a step of a scikit-learn pipeline."""
 
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ctimpute.frames import as_pandas
+from ctimpute.sampler.aliases import Bounds, Formulas, Methods, OneMethod, Options
 from ctimpute.sampler.mice import impute
 
 
@@ -20,26 +23,38 @@ class MiceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     also fills constant columns and ids, because the next step of a pipeline needs every cell.
 
     Args:
-        method, predictor_matrix, blocks, formulas, blots, default_method, bounds, maxit: As in `mice`. An array's
-            columns are named 0, 1, and so on.
+        method: One method, or a dict by column, as in `mice`. An array's columns are named 0, 1, and so on.
+        predictor_matrix: Which columns predict which, as in `mice`.
+        blocks: Columns that are imputed together, as in `mice`.
+        formulas: Predictors by formula, as in `mice`.
+        blots: The methods' options, as in `mice`.
+        default_method: The method for each kind of column, as in `mice`.
+        bounds: Each column's limits, as in `mice`.
+        maxit: The number of sweeps.
         random_state: A seed or a `RandomState`. A fitted imputer gives the same rows the same values each time.
 
     Attributes:
         imputations_: The `Mids` of the training rows.
+
+    Examples:
+        >>> data = ct.simulate.trial(40, missing=0.2, seed=1).data
+        >>> imputer = ct.MiceImputer(random_state=1).fit(data[:30])
+        >>> int(imputer.transform(data[30:]).isna().sum().sum())
+        0
     """
 
     def __init__(
         self,
         *,
-        method: Any = None,
-        predictor_matrix: Any = None,
-        blocks: Any = None,
-        formulas: Any = None,
-        blots: Any = None,
-        default_method: Any = None,
-        bounds: Any = None,
+        method: Methods | None = None,
+        predictor_matrix: pd.DataFrame | ArrayLike | None = None,
+        blocks: Mapping[Any, Sequence[Hashable]] | None = None,
+        formulas: Formulas | None = None,
+        blots: Options | None = None,
+        default_method: Sequence[OneMethod] | Mapping[str, OneMethod] | None = None,
+        bounds: Bounds | None = None,
         maxit: int = 5,
-        random_state: Any = None,
+        random_state: int | np.random.RandomState | None = None,
     ) -> None:
         self.method = method
         self.predictor_matrix = predictor_matrix
@@ -51,16 +66,31 @@ class MiceImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.maxit = maxit
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
-        """Impute the training rows, and keep them as the models' data."""
+    def fit(self, X: pd.DataFrame | ArrayLike, y: ArrayLike | None = None) -> Self:
+        """Impute the training rows, and keep them as the models' data.
+
+        Args:
+            X: The training rows.
+            y: Not used.
+
+        Returns:
+            This imputer.
+        """
         options = self.get_params(deep=False)
         seed = int(check_random_state(options.pop("random_state")).randint(2**31 - 1))
         frame = self._frame(_labelled(X), reset=True)
         self.imputations_ = impute(frame, m=1, seed=seed, must_fill=frame.columns, **options)
         return self
 
-    def transform(self, X: Any) -> Any:
-        """The rows, completed."""
+    def transform(self, X: pd.DataFrame | ArrayLike) -> pd.DataFrame | np.ndarray:
+        """Fill the missing values of any rows.
+
+        Args:
+            X: Rows with the columns that `fit` was given.
+
+        Returns:
+            A frame for a frame, and otherwise an array.
+        """
         check_is_fitted(self)
         X = _labelled(X)
         frame = self._frame(X, reset=False)

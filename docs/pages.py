@@ -39,6 +39,7 @@ invisible(knitr::knit(given[1], "page.md", quiet = TRUE))
 
 def on_files(files: Files, config: Any) -> Files:
     pages = {"index.md": (ROOT / "README.md").read_text(encoding="utf-8").replace("](docs/", "](")}
+    pages["CHANGELOG.md"] = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8").replace("](docs/", "](")
     pages["reference.md"] = "\n\n".join(reference())
     if folder := os.environ.get("CTIMPUTE_DATA"):
         os.environ["CTIMPUTE_DATA"] = str(Path(folder).expanduser().resolve())

@@ -14,7 +14,7 @@ from ctimpute.columns.table import Table
 from ctimpute.errors import InputError, quoted, suggestion, warn
 from ctimpute.imputations.log import warn_once
 from ctimpute.sampler import Mids
-from ctimpute.sampler.arguments import admit
+from ctimpute.sampler.arguments import checked_table
 from ctimpute.sampler.restrictions import check_where
 from rbridge import session
 from rbridge.frames import frame_from_r, frame_to_r
@@ -69,7 +69,7 @@ def mice(data: pd.DataFrame, *, m: int = 5, maxit: int = 5, seed: Any = None, **
     """
     if ours := {"by", "bounds", "applies", "n_jobs", "progress"} & set(arguments):
         raise InputError(f"R's mice has no argument {min(ours)!r}. Leave it out.")
-    table, log_entries = admit(data)
+    table, log_entries = checked_table(data)
     # mice pastes names into formulas, so it gets syntactic ones.
     safe = dict(zip(table.columns, session.call("safe_names", texts(table.columns)).values, strict=True))
     given = {name: _renamed(name, value, table, safe) for name, value in arguments.items() if value is not None}

@@ -15,7 +15,7 @@ from ctimpute.errors import InputError, quoted
 from ctimpute.imputations.log import LogEntry
 from ctimpute.imputations.model import Model
 from ctimpute.kernels.arrays import Bools
-from ctimpute.sampler.blocks import by_column, make_blocks, make_visits
+from ctimpute.sampler.blocks import by_column, make_blocks, make_sequence
 from ctimpute.sampler.capacity import require_room_for_columns
 from ctimpute.sampler.left_alone import find_left_alone
 from ctimpute.sampler.method_choice import choose_methods, named_methods
@@ -32,7 +32,9 @@ def checked_frame(data: Any, argument: str = "data") -> tuple[pd.DataFrame, list
     ]
 
 
-def admit(data: Any, ignore: Any = None, categorical: tuple[Hashable, ...] = ()) -> tuple[Table, list[LogEntry]]:
+def checked_table(
+    data: Any, ignore: Any = None, categorical: tuple[Hashable, ...] = ()
+) -> tuple[Table, list[LogEntry]]:
     """Check and code the frame."""
     data = data_frame(data)
     require_room_for_columns(data.shape[1])
@@ -90,9 +92,9 @@ def make_model(
         if any({name, gate} <= set(members) for members in blocks.values()):
             raise InputError(f"{quoted(name)} depends on {quoted(gate)}, so they cannot share a block. Split it.")
     gates = {name: (condition.gate,) for name, condition in conditions.items()}
-    visits = make_visits(visit_sequence, blocks, counts, inputs, gates)
+    sequence = make_sequence(visit_sequence, blocks, counts, inputs, gates)
     modelled = {name for name in incomplete if methods[name] and name not in inputs}
-    busy = {block for block in visits if block not in formulas and not modelled.isdisjoint(blocks[block])}
+    busy = {block for block in sequence if block not in formulas and not modelled.isdisjoint(blocks[block])}
     chained = {
         name
         for block in busy
@@ -104,7 +106,7 @@ def make_model(
         methods=methods,
         predictors=make_predictors(predictor_matrix, table, blocks, busy, chained, inputs, left_alone, log_entries),
         formulas=formulas,
-        visit_sequence=visits,
+        visit_sequence=sequence,
         post=check_post(post, table),
         bounds=check_bounds(bounds, table),
         by=dict.fromkeys(blocks, check_by(by, table)),

@@ -1,7 +1,6 @@
 """`as_mids`: imputations from their long form."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,16 +11,27 @@ from ctimpute.errors import InputError, counted, quoted
 from ctimpute.imputations.log import LogEntry, warn_once
 from ctimpute.imputations.record import Imputations
 from ctimpute.kernels.arrays import Ints
+from ctimpute.sampler.aliases import Seed
 from ctimpute.sampler.arguments import checked_frame, make_model
 from ctimpute.sampler.mids import Mids
 
 
-def as_mids(long: pd.DataFrame, *, imp: Hashable = ".imp", id: Hashable = ".id", seed: Any = None) -> Mids:
-    """Imputations that were made or edited elsewhere, in the form of `complete("long", include=True)`.
+def as_mids(long: pd.DataFrame, *, imp: Hashable = ".imp", id: Hashable = ".id", seed: Seed = None) -> Mids:
+    """Take imputations that were made or edited elsewhere.
 
-    `imp` names the column that numbers the imputations, where 0 is the incomplete original. `id` names the
-    column that identifies a row, which becomes the index; without it, rows are matched by their order. `resume`
-    goes on with the default methods, from `seed`.
+    Args:
+        long: The frames one below the other, as `complete("long", include=True)` gives them.
+        imp: The column that numbers the imputations, where 0 is the incomplete original.
+        id: The column that identifies a row, which becomes the index. Without it, rows are matched by their order.
+        seed: For `resume`, which goes on with the default methods.
+
+    Returns:
+        The imputations.
+
+    Examples:
+        >>> long = pd.DataFrame({".imp": [0, 0, 1, 1, 2, 2], "y": [1, None, 1, 4, 1, 6]})
+        >>> ct.as_mids(long).complete(2)["y"].tolist()
+        [1.0, 6.0]
     """
     long, log_entries = checked_frame(long, "long")
     known_column(imp, long.columns, "imp")

@@ -15,7 +15,7 @@ from ctimpute.frames import as_pandas
 from ctimpute.imputations.log import LogEntry, warn_once
 from ctimpute.imputations.model import Model
 from ctimpute.imputations.record import Imputations
-from ctimpute.sampler.arguments import admit, make_model
+from ctimpute.sampler.arguments import checked_table, make_model
 from ctimpute.sampler.mids import Mids
 
 _SHARED_SEED = (
@@ -25,9 +25,19 @@ _SHARED_SEED = (
 
 
 def ibind(x: Mids, y: Mids) -> Mids:
-    """The imputations of `x` and then those of `y`, which must be of the same cells of the same data.
+    """Join two sets of imputations of the same cells of the same data.
 
-    `resume` goes on with the model of `x`.
+    Args:
+        x: The first set. `resume` goes on with its model.
+        y: The second, from another seed.
+
+    Returns:
+        The imputations of `x`, and then those of `y`.
+
+    Examples:
+        >>> data = ct.simulate.trial(40, missing=0.2, seed=1).data
+        >>> ct.ibind(ct.mice(data, m=2, seed=1), ct.mice(data, m=3, seed=2)).m
+        5
     """
     a, b = recordof(x, "x"), recordof(y, "y")
     if not a.data.equals(b.data):
@@ -62,9 +72,19 @@ def ibind(x: Mids, y: Mids) -> Mids:
 
 
 def rbind(x: Mids, *others: Mids | pd.DataFrame) -> Mids:
-    """The rows of `x`, and below them those of other imputations or of frames, whose missing cells stay missing.
+    """Add rows. Imputation 1 goes with imputation 1, and so on.
 
-    Imputation 1 goes with imputation 1, and so on. `resume` goes on with the model of `x` over all the rows.
+    Args:
+        x: The upper rows. `resume` goes on with their model, over all the rows.
+        *others: Imputations with the same columns and m; or frames, whose missing cells stay missing.
+
+    Returns:
+        The imputations of all the rows.
+
+    Examples:
+        >>> data = ct.simulate.trial(40, missing=0.2, seed=1).data
+        >>> ct.rbind(ct.mice(data[:20], seed=1), ct.mice(data[20:], seed=2)).data.shape
+        (40, 3)
     """
     upper, others = recordof(x, "x"), tuple(map(as_pandas, others))
     parts, found = _partners(others, upper)
@@ -93,9 +113,19 @@ def rbind(x: Mids, *others: Mids | pd.DataFrame) -> Mids:
 
 
 def cbind(x: Mids, *others: Mids | pd.DataFrame | pd.Series) -> Mids:
-    """The columns of `x`, and beside them those of other imputations, frames or Series with the same index.
+    """Add columns. They keep their own methods, if they had any, and do not predict those of `x`.
 
-    The added columns keep their own methods, if they had any, and do not predict those of `x`.
+    Args:
+        x: The columns on the left.
+        *others: Imputations, frames or Series with the same index.
+
+    Returns:
+        The imputations of all the columns.
+
+    Examples:
+        >>> imp = ct.mice(ct.simulate.trial(40, missing=0.2, seed=1).data, m=3, seed=1)
+        >>> list(ct.cbind(imp, pd.Series(range(40), name="order")).complete(1))
+        ['x', 'arm', 'y', 'order']
     """
     a = recordof(x, "x")
     parts, found = _partners([_beside(a, other) for other in others], a)
@@ -182,7 +212,7 @@ def _partner(other: Any, record: Imputations) -> Imputations:
         raise InputError(
             f"Only a Mids or a DataFrame can be added (or a Series, by cbind), not a {type(other).__name__}."
         )
-    table, log_entries = admit(other)
+    table, log_entries = checked_table(other)
     nothing = {name: np.zeros_like(mask) for name, mask in table.missing.items()}
     model = make_model(table, nothing, [], method={n: "" for n, mask in table.missing.items() if mask.any()})
     return Imputations(table.data.copy(), table.columns, {}, {}, m, None, model, log_entries)

@@ -102,10 +102,10 @@ def in_dependency_order(needs: Needs) -> list[Hashable]:
         ) from None
 
 
-def make_visits(
+def make_sequence(
     given: Any, blocks: Blocks, counts: Mapping[Hashable, int], inputs: Needs, gates: Needs
 ) -> tuple[Hashable, ...]:
-    """The blocks in the order of their visits. `counts` has each column's cells to impute.
+    """The blocks in the order of a sweep. `counts` has each column's cells to impute.
 
     A column always follows the gate that it depends on. A passive one follows its inputs too, unless the
     user lists the order.
@@ -114,33 +114,33 @@ def make_visits(
     needs = {name: (*inputs.get(name, ()), *gates.get(name, ())) for name in (*inputs, *gates)}
     order = in_dependency_order(needs)
     if given is None or isinstance(given, str):
-        visits = _named_order(given or "roman", blocks, counts)
+        sequence = _named_order(given or "roman", blocks, counts)
     else:
-        visits = _listed_order(given, blocks, owners)
+        sequence = _listed_order(given, blocks, owners)
         order = [name for name in order if name in gates or (name,) in gates.values()]
     for name in order:
-        earlier = [i for i, block in enumerate(visits) if block in {owners[need] for need in needs[name]}]
-        if owners[name] in visits and earlier and owners[name] not in visits[earlier[-1] :]:
-            visits.insert(earlier[-1] + 1, owners[name])
-            visits.remove(owners[name])
-    return tuple(visits)
+        earlier = [i for i, block in enumerate(sequence) if block in {owners[need] for need in needs[name]}]
+        if owners[name] in sequence and earlier and owners[name] not in sequence[earlier[-1] :]:
+            sequence.insert(earlier[-1] + 1, owners[name])
+            sequence.remove(owners[name])
+    return tuple(sequence)
 
 
 def _named_order(name: str, blocks: Blocks, counts: Mapping[Hashable, int]) -> list[Hashable]:
     one_of(name, ("roman", "arabic", "monotone", "revmonotone"), "visit_sequence")
-    visits = list(blocks)
+    sequence = list(blocks)
     if name.endswith("monotone"):
-        visits.sort(key=lambda block: sum(counts[column] for column in blocks[block]))
-    return visits[::-1] if name in ("arabic", "revmonotone") else visits
+        sequence.sort(key=lambda block: sum(counts[column] for column in blocks[block]))
+    return sequence[::-1] if name in ("arabic", "revmonotone") else sequence
 
 
 def _listed_order(given: Any, blocks: Blocks, owners: Mapping[Hashable, Hashable]) -> list[Hashable]:
     if not isinstance(given, Iterable) or isinstance(given, set):
         raise InputError("visit_sequence must be a list of blocks, or a word such as 'monotone'.")
-    visits = list(given)
-    for name in visits:
+    sequence = list(given)
+    for name in sequence:
         if not isinstance(name, Hashable) or name not in blocks:
             inside = isinstance(name, Hashable) and name in owners
             remedy = f"Name its block, {quoted(owners[name])}." if inside else suggestion(name, blocks)
             raise InputError(f"visit_sequence names {quoted(name)}, which is not a block. {remedy}")
-    return visits
+    return sequence

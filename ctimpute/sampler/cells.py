@@ -28,7 +28,7 @@ class Cells:
 
 def find_cells(table: Table, model: Model, where: Mapping[Hashable, Bools], log_entries: list[LogEntry]) -> Cells:
     """Narrow the cells asked for to those that can be imputed, and log the others."""
-    visited = {name for block in model.visit_sequence for name in model.blocks[block]}
+    in_sequence = {name for block in model.visit_sequence for name in model.blocks[block]}
     inputs = {n: m.inputs(table.columns) for n, m in model.methods.items() if m and m.derived}
     gates = {n: (c.gate, encode_values(table.columns[c.gate], c.values, "applies")) for n, c in model.applies.items()}
     needs = {n: (*inputs.get(n, ()), *gates.get(n, ())[:1]) for n in table.columns}
@@ -54,7 +54,7 @@ def find_cells(table: Table, model: Model, where: Mapping[Hashable, Bools], log_
                     LogEntry(name, f"keeps {counted(n, 'observed value')} marked in where: it has no method")
                 )
             fill = np.zeros_like(fill)
-        elif cause := model.left_alone.get(name) or _why_not_imputed(table, name, name in visited, method):
+        elif cause := model.left_alone.get(name) or _why_not_imputed(table, name, name in in_sequence, method):
             if fill.any():
                 log_entries.append(LogEntry(name, f"left missing: {cause}", method.name, "left missing"))
             fill = np.zeros_like(fill)
@@ -76,8 +76,8 @@ def find_cells(table: Table, model: Model, where: Mapping[Hashable, Bools], log_
     return Cells(in_order, absent, gates, [name for name in order if name in inputs])
 
 
-def _why_not_imputed(table: Table, name: Hashable, visited: bool, method: Method) -> str | None:
-    if not visited:
+def _why_not_imputed(table: Table, name: Hashable, in_sequence: bool, method: Method) -> str | None:
+    if not in_sequence:
         return "it is not in visit_sequence"
     if not (method.derived or method.joint) and not table.n_observed(name):
         return "it has no observed value to learn from"

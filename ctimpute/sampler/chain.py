@@ -173,7 +173,7 @@ class Chains:
 
 @cache
 def _keep_temporaries_in_the_heap() -> None:
-    """Spare each visit the page faults of fresh memory, which can be a third of its time.
+    """Spare each update the page faults of fresh memory, which can be a third of its time.
 
     glibc returns a freed block to the system unless it has seen a larger one freed; see M_MMAP_THRESHOLD in
     mallopt(3). This block is never touched, so it costs nothing there or under another allocator.

@@ -1,15 +1,16 @@
 """`mice`: check the arguments once, and start the chains."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ctimpute.checks import recorded_seed, whole_number
 from ctimpute.columns.missing_codes import AS_MEASUREMENT
 from ctimpute.imputations.log import warn_once
-from ctimpute.sampler.arguments import admit, make_model
+from ctimpute.sampler.aliases import Bounds, Columns, Formulas, Methods, OneMethod, Options, Post, Seed
+from ctimpute.sampler.arguments import checked_table, make_model
 from ctimpute.sampler.doubts import find_doubts
 from ctimpute.sampler.mids import Mids
 from ctimpute.sampler.restrictions import check_where
@@ -20,21 +21,21 @@ def mice(
     data: pd.DataFrame,
     *,
     m: int = 5,
-    method: Any = None,
-    predictor_matrix: pd.DataFrame | None = None,
+    method: Methods | None = None,
+    predictor_matrix: pd.DataFrame | ArrayLike | None = None,
     blocks: Mapping[Any, Sequence[Hashable]] | None = None,
-    formulas: Mapping[Any, str] | Sequence[str] | None = None,
-    where: Any = None,
-    ignore: Any = None,
+    formulas: Formulas | None = None,
+    where: pd.DataFrame | Mapping[Any, ArrayLike] | ArrayLike | None = None,
+    ignore: ArrayLike | None = None,
     visit_sequence: str | Sequence[Hashable] | None = None,
-    post: Mapping[Any, Callable[[Any], Any]] | None = None,
-    blots: Mapping[Any, Mapping[str, Any]] | None = None,
-    default_method: Sequence[Any] | Mapping[str, Any] | None = None,
-    by: Any = None,
-    bounds: Mapping[Any, tuple[Any, Any]] | None = None,
-    applies: Mapping[Any, Mapping[Any, Any]] | None = None,
+    post: Post | None = None,
+    blots: Options | None = None,
+    default_method: Sequence[OneMethod] | Mapping[str, OneMethod] | None = None,
+    by: Columns = None,
+    bounds: Bounds | None = None,
+    applies: Mapping[Any, Mapping[Any, Hashable | Sequence[Hashable]]] | None = None,
     maxit: int = 5,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Mids:
@@ -64,11 +65,25 @@ def mice(
         n_jobs: The number of workers, or -1 for all cores. The default uses them if the job is long.
         progress: Whether to show a bar. The default shows one after two seconds, in a terminal or notebook.
 
+    Returns:
+        The imputations. `complete` gives the frames, and `with_` analyses each.
+
     Raises:
         InputError: The data or an argument cannot be used.
 
     Warns:
         ImputationWarning: Once, if anything was dropped, shrunk, rounded or left missing. See `logged_events`.
+
+    Examples:
+        >>> data = ct.simulate.trial(40, missing=0.2, seed=1).data
+        >>> imp = ct.mice(data, m=10, method={"x": "norm"}, seed=1)
+        >>> bool(data["x"].hasnans), bool(imp.complete(1)["x"].hasnans)
+        (True, False)
+        >>> ct.pool(imp.with_("y ~ arm + x")).terms
+        ('Intercept', 'arm', 'x')
+
+    References:
+        Van Buuren and Groothuis-Oudshoorn (2011), Journal of Statistical Software 45(3).
     """
     return impute(
         data,
@@ -98,7 +113,7 @@ def impute(
     *,
     m: int,
     maxit: int,
-    seed: int | np.random.Generator | None,
+    seed: Seed,
     where: Any = None,
     ignore: Any = None,
     n_jobs: int | None = None,
@@ -106,7 +121,7 @@ def impute(
     **options: Any,
 ) -> Mids:
     """`mice`, with every option of `make_model`."""
-    table, log_entries = admit(data, ignore)
+    table, log_entries = checked_table(data, ignore)
     asked = check_where(where, table)
     model = make_model(table, asked, log_entries, **options)
     m, maxit, seed = whole_number(m, "m"), whole_number(maxit, "maxit", least=0), recorded_seed(seed)

@@ -1,12 +1,13 @@
 """`Mids`: a multiply imputed data set."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ctimpute.analysis.mira import Mira
 from ctimpute.analysis.with_ import analyse
@@ -19,6 +20,11 @@ from ctimpute.methods.registry import as_given
 from ctimpute.sampler.filter import chosen_rows
 from ctimpute.sampler.impute_new import impute_new
 from ctimpute.sampler.run import resume
+
+if TYPE_CHECKING:
+    from statsmodels.genmod.families import Family
+
+Shape: TypeAlias = Literal["long", "stacked", "broad", "repeated"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,29 +132,78 @@ class Mids:
         """What was dropped, shrunk, rounded or left missing. Iteration and imputation 0 mean all of them."""
         return log_frame(self.record.log)
 
-    def complete(self, action: Any = 1, *, include: bool = False) -> Any:
-        """Completed data.
+    @overload
+    def complete(self, action: Literal["all"], *, include: bool = ...) -> list[pd.DataFrame]: ...
+    @overload
+    def complete(self, action: int | Sequence[int] | Shape = ..., *, include: bool = ...) -> pd.DataFrame: ...
+    def complete(
+        self, action: int | Sequence[int] | Shape | Literal["all"] = 1, *, include: bool = False
+    ) -> pd.DataFrame | list[pd.DataFrame]:
+        """The completed data.
 
-        `action` is an imputation's number from 1 to m, 0 for the original, a list of numbers to stack, or:
-        "all", a list of frames; "long", stacked with the columns `.imp` and `.id`; "stacked", without these;
-        "broad", side by side; "repeated", side by side and grouped by column. `include` puts the original first.
+        Args:
+            action: An imputation's number from 1 to m, 0 for the original, or a list of numbers to stack. Or "all", a
+                list of frames; "long", stacked with the columns `.imp` and `.id`; "stacked", without these;
+                "broad", side by side; "repeated", side by side and grouped by column.
+            include: Whether to put the original first.
+
+        Returns:
+            A frame, or for "all" a list of them.
+
+        Examples:
+            >>> imp = ct.mice(ct.simulate.trial(40, missing=0.2, seed=1).data, m=3, seed=1)
+            >>> imp.complete(2).shape, imp.complete("long").shape, len(imp.complete("all"))
+            ((40, 3), (120, 5), 3)
         """
         return completed(self.record, action, include)
 
-    def with_(self, model: Any, *, family: Any = None, n_jobs: int | None = None, progress: bool | None = None) -> Mira:
-        """Analyse each completed frame, for `pool`.
+    def with_(
+        self,
+        model: str | Callable[[pd.DataFrame], object],
+        *,
+        family: "str | Family | None" = None,
+        n_jobs: int | None = None,
+        progress: bool | None = None,
+    ) -> Mira:
+        """Analyse each completed frame.
 
-        `model` is a formula, with `family` for a GLM, or a function of a frame that returns a statsmodels or
-        lifelines result, or `(estimates, covariance)`.
+        Args:
+            model: A formula, or a function of a frame that returns a statsmodels or lifelines result, or
+                `(estimates, covariance)`.
+            family: With a formula, a GLM's family, such as "binomial". The default is a linear model.
+            n_jobs: The number of workers, as in `mice`.
+            progress: Whether to show a bar, as in `mice`.
+
+        Returns:
+            The m analyses, for `pool`.
+
+        Examples:
+            >>> imp = ct.mice(ct.simulate.trial(40, missing=0.2, seed=1).data, m=3, seed=1)
+            >>> imp.with_("y ~ arm + x").estimates.shape
+            (3, 3)
         """
         return analyse(self.record.values_only(), model, family, n_jobs=n_jobs, progress=progress)
 
     def resume(self, maxit: int = 1, *, n_jobs: int | None = None, progress: bool | None = None) -> "Mids":
-        """Run `maxit` more sweeps. The result equals that of one longer run, bit for bit."""
-        run, _ = resume(self.record, whole_number(maxit, "maxit", least=0), n_jobs, progress)
+        """Run the chains further. The result equals that of one longer run, bit for bit.
+
+        Args:
+            maxit: The number of further sweeps.
+            n_jobs: The number of workers, as in `mice`.
+            progress: Whether to show a bar, as in `mice`.
+
+        Returns:
+            New imputations. These ones do not change.
+
+        Examples:
+            >>> imp = ct.mice(ct.simulate.trial(40, missing=0.2, seed=1).data, m=3, seed=1)
+            >>> imp.resume(10).iteration
+            15
+        """
+        record, _ = resume(self.record, whole_number(maxit, "maxit", least=0), n_jobs, progress)
         old = set(self.record.log)
-        warn_once([entry for entry in run.log if entry not in old])
-        return Mids(run)
+        warn_once([entry for entry in record.log if entry not in old])
+        return Mids(record)
 
     def impute_new(
         self,
@@ -161,20 +216,45 @@ class Mids:
     ) -> "Mids":
         """Impute new rows, such as a test set, by models that only the original rows fit.
 
-        `maxit` defaults to the sweeps of this run, and at least 5. Without `seed`, every call uses the same
-        random numbers, so impute rows that will be analysed together in one call.
+        Args:
+            newdata: Rows with the same columns.
+            maxit: The number of sweeps. The default is that of this run, and at least 5.
+            seed: Without one, every call uses the same random numbers, so impute rows that will be analysed together
+                in one call.
+            n_jobs: The number of workers, as in `mice`.
+            progress: Whether to show a bar, as in `mice`.
+
+        Returns:
+            The m imputations of the new rows alone.
+
+        Examples:
+            >>> imp = ct.mice(ct.simulate.trial(40, missing=0.2, seed=1).data, m=3, seed=1)
+            >>> new = pd.DataFrame({"x": [np.nan], "arm": [1], "y": [2.0]})
+            >>> imp.impute_new(new).imp["x"].shape
+            (1, 3)
         """
         sweeps = max(self.iteration, 5) if maxit is None else whole_number(maxit, "maxit")
         seed = None if seed is None else recorded_seed(seed)
-        run, _ = impute_new(self.record, newdata, maxit=sweeps, seed=seed, n_jobs=n_jobs, progress=progress)
-        warn_once(run.log)
-        return Mids(run)
+        record, _ = impute_new(self.record, newdata, maxit=sweeps, seed=seed, n_jobs=n_jobs, progress=progress)
+        warn_once(record.log)
+        return Mids(record)
 
-    def filter(self, rows: Any) -> "Mids":
-        """Keep the rows marked True, by a mask or by a function that takes the incomplete data and returns one.
+    def filter(self, rows: ArrayLike | Callable[[pd.DataFrame], ArrayLike]) -> "Mids":
+        """Keep some rows.
 
         The same rows are kept in every imputation, so it warns if they depend on an imputed column. Take such a
         subgroup inside the function that `with_` is given.
+
+        Args:
+            rows: True for each row to keep; or a function that takes the incomplete data and returns that.
+
+        Returns:
+            The imputations of those rows.
+
+        Examples:
+            >>> imp = ct.mice(ct.simulate.trial(40, missing=0.2, seed=1).data, m=3, seed=1)
+            >>> imp.filter(lambda d: d["arm"] == 1).complete(1)["arm"].unique().tolist()
+            [1]
         """
         part = self.record.subset(chosen_rows(self.record, rows))
         return Mids(replace(part, cut_from=self.record.cut_from or self.record.digest()))
@@ -205,10 +285,10 @@ class Mids:
         """The result in one line."""
         n, p = self.record.data.shape
         cells = sum(len(rows) for rows in self.record.rows.values())
-        log_entries = f", {counted(len(self.record.log), 'logged event')}" if self.record.log else ""
+        logged = f", {counted(len(self.record.log), 'logged event')}" if self.record.log else ""
         return (
             f"{counted(self.m, 'imputation')} of {counted(cells, 'cell')} in {n:,} x {p}, "
-            f"{counted(self.iteration, 'iteration')}{log_entries}"
+            f"{counted(self.iteration, 'iteration')}{logged}"
         )
 
     def _trace(self, statistic: int) -> pd.DataFrame:

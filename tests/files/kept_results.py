@@ -106,8 +106,8 @@ def trajectories():
     yield "gmcg curved", fit(long, covariates=["sex"], states=2, components=2, log=True, curved=True, multiply=True)
 
 
-def results():
-    for some in (by_methods, by_other_doors, potential_outcomes, dropouts, trajectories):
+def results(*, every_method=True):
+    for some in (by_other_doors, potential_outcomes, dropouts, trajectories, *([by_methods] if every_method else [])):
         yield from some()
 
 
@@ -135,12 +135,12 @@ def tables(result):
     return found | ({"selection": result.selection(), "tuning": result.tuning()} if "MTAL" in repr(result) else {})
 
 
-def keep(folder):
+def keep(folder, every_method):
     with (
         zipfile.ZipFile(folder / "results.zip", "w", zipfile.ZIP_DEFLATED) as archive,
         tempfile.TemporaryDirectory() as t,
     ):
-        for name, result in results():
+        for name, result in results(every_method=every_method):
             ct.save(result, path := Path(t, "result.ct"))
             archive.write(path, f"{name}/result.ct")
             for title, table in tables(ct.load(path)).items():
@@ -149,4 +149,4 @@ def keep(folder):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ct.ImputationWarning)
-    keep(Path(sys.argv[1]))
+    keep(Path(sys.argv[1]), "--without-methods" not in sys.argv)

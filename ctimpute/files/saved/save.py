@@ -3,7 +3,7 @@
 import json
 import os
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from importlib import import_module
 from typing import IO, Any
 
@@ -20,6 +20,7 @@ from ctimpute.files.saved.soundness import require_sound
 from ctimpute.files.saved.trajectories import TRAJECTORY_RECORD
 from ctimpute.files.saved.values import Reader, Writer
 from ctimpute.pooling.mipo import Mipo
+from ctimpute.sampler.aliases import OneMethod, Post
 from ctimpute.sampler.mids import Mids
 from ctimpute.trials import PotentialOutcomes, ReferenceBased, Trajectories
 
@@ -29,11 +30,23 @@ _MOST_INFLATION = 250  # the quick compression that `save` uses cannot reach thi
 _ALWAYS_UNPACKED = 1 << 24  # bytes that do no harm, however well someone packed them again
 
 
-def save(result: Any, path: str | os.PathLike[str]) -> None:
-    """Keep a `Mids`, `PotentialOutcomes`, `ReferenceBased`, `Trajectories`, `Mira` or `Mipo` in one file.
+def save(
+    result: Mids | PotentialOutcomes | ReferenceBased | Trajectories | Mira | Mipo, path: str | os.PathLike[str]
+) -> None:
+    """Keep a result in one file, which every later version opens.
 
-    The file holds the patients' data, unless it is of a `Mipo`. An earlier file is replaced only once the new one
-    is whole, and a file of data never. Your own functions cannot be stored: a warning says what that costs.
+    The file holds the patients' data, unless it is of a `Mipo`. Your own functions cannot be stored: a warning says
+    what that costs.
+
+    Args:
+        result: Imputations, a trial's result, or the result of `with_` or `pool`.
+        path: The file to write. An earlier one is replaced only once the new one is whole, and a file of data never.
+
+    Examples:
+        >>> imp = ct.mice(ct.simulate.trial(40, missing=0.2, seed=1).data, m=3, seed=1)
+        >>> ct.save(imp, "imputations.ct")
+        >>> ct.load("imputations.ct").complete(1).equals(imp.complete(1))
+        True
     """
     if not isinstance(result, RESULTS):
         names = ", ".join(kind.__name__ for kind in RESULTS)
@@ -60,12 +73,24 @@ def write_result(result: Any, file: IO[bytes]) -> list[str]:
 def load(
     path: str | os.PathLike[str],
     *,
-    method: Mapping[Any, Any] | None = None,
-    post: Mapping[Any, Callable[[Any], Any]] | None = None,
+    method: Mapping[Any, OneMethod] | None = None,
+    post: Post | None = None,
 ) -> Any:
     """Open a result that `save` kept. Loading runs no code from the file.
 
-    `method` and `post` give your own functions again, by column. Only `resume` and new rows need them.
+    Args:
+        path: The file.
+        method: Your own methods again, by column. Only `resume` and new rows need them.
+        post: The same for the functions of `post`.
+
+    Returns:
+        The result, of the class that was saved.
+
+    Examples:
+        >>> imp = ct.mice(ct.simulate.trial(40, missing=0.2, seed=1).data, m=3, seed=1)
+        >>> ct.save(imp, "imputations.ct")
+        >>> ct.load("imputations.ct").complete(1).equals(imp.complete(1))
+        True
     """
     source, method, post = existing_file(path), mapping(method, "method"), mapping(post, "post")
     if wrong := [name for name, function in post.items() if not callable(function)]:

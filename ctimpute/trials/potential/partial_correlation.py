@@ -1,19 +1,26 @@
 """From the correlations that the literature reports to the one that SPC needs."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ctimpute.checks import by_label, finite_number, has_default_index
 from ctimpute.errors import InputError
 from ctimpute.frames import labelled_square
 from ctimpute.kernels.normal import conditional
 
+Correlations: TypeAlias = ArrayLike | Mapping[Any, float]
 
-def partial_correlation(marginal: float, first: Any, second: Any, *, among: Any = None) -> float:
-    """The correlation of two potential outcomes given the covariates; Cai et al., eq. 22.
+
+def partial_correlation(
+    marginal: float, first: Correlations, second: Correlations, *, among: pd.DataFrame | ArrayLike | None = None
+) -> float:
+    """The correlation of two potential outcomes given the covariates.
+
+    Series, dicts and frames are matched by the covariates' names.
 
     Args:
         marginal: The outcomes' correlation with each other.
@@ -21,10 +28,16 @@ def partial_correlation(marginal: float, first: Any, second: Any, *, among: Any 
         second: The same for the second outcome.
         among: With several covariates, their correlation matrix.
 
-    Series, dicts and frames are matched by the covariates' names.
+    Returns:
+        The partial correlation, which is what `spc` takes as `rho`.
 
-    >>> round(partial_correlation(0.8, 0.5, 0.5), 2)
-    0.73
+    Examples:
+        >>> round(ct.partial_correlation(0.8, 0.5, 0.5), 2)
+        0.73
+
+    References:
+        Cai, van Buuren and Vink, How to relate potential outcomes: estimating individual treatment effects under a
+        given specified partial correlation, eq. 22.
     """
     marginal = finite_number(marginal, "marginal", least=-1, most=1)
     first, second, among = _in_one_order(first, second, labelled_square(among))

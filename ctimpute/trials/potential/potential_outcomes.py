@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +13,7 @@ from ctimpute.methods.rho import describe_rho
 from ctimpute.pooling import Mipo
 from ctimpute.sampler.mids import Mids
 from ctimpute.trials.potential import averages, individual_effects, networks
+from ctimpute.trials.potential.aliases import Contrast, Rho
 from ctimpute.trials.potential.draws import PotentialRecord
 from ctimpute.trials.potential.predict import new_patients
 from ctimpute.trials.potential.sensitivity import Sensitivity, checked_grid, sensitivity
@@ -28,7 +28,7 @@ class PotentialOutcomes:
     """
 
     record: PotentialRecord
-    rho: Any
+    rho: Rho
 
     @property
     def imputations(self) -> Mids:
@@ -48,18 +48,43 @@ class PotentialOutcomes:
         """True for each row of one of the arms, and False for the rows that are out of sample."""
         return ~self.imputations.ignore
 
-    def ate(self, contrast: Any = None, *, estimand: str = "population") -> Mipo:
+    def ate(self, contrast: Contrast = None, *, estimand: str = "population") -> Mipo:
         """The average effect over the rows in the trial.
 
-        The "population" effect is that among patients like these. The "sample" effect is that in these very
-        patients: its interval is shorter, and depends on rho.
+        Args:
+            contrast: `(arm, reference)`. The default is the second arm against the first.
+            estimand: "population", the effect among patients like these; or "sample", that in these very patients,
+                whose interval is shorter and depends on rho.
+
+        Returns:
+            The pooled effect.
+
+        Examples:
+            >>> trial = ct.simulate.trial(200, seed=1).data
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> po.ate().terms
+            ('1 - 0',)
         """
         population = one_of(estimand, ("population", "sample"), "estimand") == "population"
         weights, label = self.record.trial.contrast(contrast)
         return averages.pooled_means(self.record, weights[None], [label], population=population)
 
-    def ratios(self, contrast: Any = None, *, conf_level: float = 0.95) -> pd.DataFrame:
-        """A binary outcome's `risk_ratio` and `odds_ratio` in the population, pooled on the log scale."""
+    def ratios(self, contrast: Contrast = None, *, conf_level: float = 0.95) -> pd.DataFrame:
+        """A binary outcome's risk ratio and odds ratio in the population, pooled on the log scale.
+
+        Args:
+            contrast: `(arm, reference)`. The default is the second arm against the first.
+            conf_level: The intervals' level.
+
+        Returns:
+            The `estimate`, `conf_low`, `conf_high` and `p_value` of each.
+
+        Examples:
+            >>> trial = ct.simulate.trial(200, seed=1).data.eval("y = y > 1")
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, family="binary", seed=1)
+            >>> list(po.ratios().index)
+            ['risk_ratio', 'odds_ratio']
+        """
         if self.record.trial.family != "binary":
             raise InputError(f"Ratios need family='binary', not {self.record.trial.family!r}. Use ate().")
         pooled = averages.pooled_ratios(self.record, self.record.trial.contrast(contrast)[0])
@@ -67,46 +92,127 @@ class PotentialOutcomes:
             ["estimate", "conf_low", "conf_high", "p_value"]
         ]
 
-    def ite(self, contrast: Any = None, *, level: float = 0.95, margin: float = 0) -> pd.DataFrame:
-        """Each row's effect: `mean`, `sd`, the interval from `lower` to `upper`, and `p_benefit`.
+    def ite(self, contrast: Contrast = None, *, level: float = 0.95, margin: float = 0) -> pd.DataFrame:
+        """Each row's own effect, given its covariates and the outcome that was seen.
 
-        `p_benefit` is the probability that the arm is better than the reference by more than `margin`. A binary
-        outcome also gets `p_harm`, the probability that it is worse; the rest is that of no difference.
+        Args:
+            contrast: `(arm, reference)`. The default is the second arm against the first.
+            level: The intervals' probability.
+            margin: The difference that a benefit must exceed.
+
+        Returns:
+            By row: `mean`, `sd`, the interval from `lower` to `upper`, and `p_benefit`, the probability that the arm is
+            better by more than `margin`. A binary outcome also gets `p_harm`; the rest is that of no difference.
+
+        Examples:
+            >>> trial = ct.simulate.trial(200, seed=1).data
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> list(po.ite())
+            ['mean', 'sd', 'lower', 'upper', 'p_benefit']
+
+        References:
+            Cai, van Buuren and Vink, eq. 14-16.
         """
         return individual_effects.effects_table(self.record, *self._effect_options(contrast, level, margin))
 
     def predict(
-        self, newdata: pd.DataFrame, contrast: Any = None, *, level: float = 0.95, margin: float = 0
+        self, newdata: pd.DataFrame, contrast: Contrast = None, *, level: float = 0.95, margin: float = 0
     ) -> pd.DataFrame:
-        """The table of `ite` for new patients, from their covariates alone. Missing ones are imputed."""
+        """New patients' effects, from their covariates alone.
+
+        Args:
+            newdata: A row for each patient. A missing covariate, or a level that the trial lacked, is imputed.
+            contrast: `(arm, reference)`. The default is the second arm against the first.
+            level: The intervals' probability.
+            margin: The difference that a benefit must exceed.
+
+        Returns:
+            The table of `ite`, with the index of `newdata`.
+
+        Examples:
+            >>> trial = ct.simulate.trial(200, seed=1).data
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> po.predict(pd.DataFrame({"x": [1.0, np.nan]})).shape
+            (2, 5)
+        """
         options = self._effect_options(contrast, level, margin)
         return individual_effects.effects_table(new_patients(self._for_new_patients(), newdata), *options)
 
     def recommend(self) -> pd.DataFrame:
-        """Each row's `best` arm by expected outcome, and `f"p_{arm}"`, the probability that an arm is best.
+        """Each row's best arm.
 
-        Arms that give a patient the same outcome share the probability.
+        Returns:
+            By row: the `best` arm by expected outcome, and `f"p_{arm}"`, the probability that an arm is best.
+            Arms that give a patient the same outcome share the probability.
+
+        Examples:
+            >>> trial = ct.simulate.trial(200, seed=1).data
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> list(po.recommend())
+            ['best', 'p_0', 'p_1']
         """
         return individual_effects.recommendations(self.record)
 
-    def variance_decomposition(self, contrast: Any = None) -> pd.DataFrame:
-        """The effect's `variance` over patients, and its `share`, in the rows systematic, idiosyncratic and total.
+    def variance_decomposition(self, contrast: Contrast = None) -> pd.DataFrame:
+        """How much the effect varies over patients, and how much of that the covariates explain.
 
-        The covariates explain the systematic part. The idiosyncratic part follows from rho.
+        Args:
+            contrast: `(arm, reference)`. The default is the second arm against the first.
+
+        Returns:
+            The `variance` and its `share`, for the systematic part, which the covariates explain; the idiosyncratic part,
+            which follows from rho; and the total.
+
+        Examples:
+            >>> trial = ct.simulate.trial(200, seed=1).data
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> list(po.variance_decomposition().index)
+            ['systematic', 'idiosyncratic', 'total']
+
+        References:
+            Cai, van Buuren and Vink, eq. 6-7.
         """
         return averages.effect_variances(self.record, self.record.trial.contrast(contrast)[0])
 
     def sensitivity(
-        self, contrast: Any = None, *, rho: Sequence[float] = (0, 0.25, 0.5, 0.75, 1), margin: float = 0
+        self, contrast: Contrast = None, *, rho: Sequence[float] = (0, 0.25, 0.5, 0.75, 1), margin: float = 0
     ) -> Sensitivity:
-        """The effects and recommendations under each of several values of rho, without imputing again."""
+        """The effects and recommendations under other values of rho, without imputing again.
+
+        Args:
+            contrast: `(arm, reference)`. The default is the second arm against the first.
+            rho: The values to try.
+            margin: The difference that a benefit must exceed.
+
+        Returns:
+            A `summary` by rho, and tables by patient.
+
+        Examples:
+            >>> trial = ct.simulate.trial(200, seed=1).data
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> po.sensitivity(rho=[0, 0.9]).summary.index.tolist()
+            [0.0, 0.9]
+        """
         grid, margin = checked_grid(rho, self.record.trial), finite_number(margin, "margin")
         return sensitivity(self.record, grid, *self.record.trial.contrast(contrast), margin)
 
     def tgor(self, *, standardised: bool = True) -> Mipo:
-        """Each arm's mean outcome, and "overall", the mean over all patients and arms; Chu et al.
+        """Each arm's mean outcome: for a response, the paper's targeted group response rate.
 
-        Standardised, an arm's mean is over all the trial's patients. Otherwise it is over the arm's own.
+        Args:
+            standardised: Whether an arm's mean is over all the trial's patients, or only over its own.
+
+        Returns:
+            The pooled means, and "overall", the mean over all patients and arms.
+
+        Examples:
+            >>> trial = ct.simulate.trial(200, seed=1).data
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> po.tgor().terms
+            (0, 1, 'overall')
+
+        References:
+            Chu, Rathbun and Li, Multi-task adversarial learning for treatment effect estimation in basket trials.
         """
         trial, k = self.record.trial, len(self.record.trial.arms)
         if "overall" in trial.arms:
@@ -117,16 +223,35 @@ class PotentialOutcomes:
         return averages.own_arm_means(self.record, terms)
 
     def selection(self) -> pd.DataFrame:
-        """For `mtal`: the covariates that each arm's head uses, by arm and covariate.
+        """For `mtal`: the covariates that each arm's head uses. It describes the networks, and is no test.
 
-        `importance` is how far the ensemble's prediction moves when the covariate is put at its mean, in standard
-        deviations of the arm's outcome. `share` is the share of heads in which it has any path to the output.
-        `selected` marks an importance of at least 0.1. It describes the networks, and is no test.
+        Returns:
+            By arm and covariate: `importance`, how far the ensemble's prediction moves when the covariate is put at its
+            mean, in standard deviations of the arm's outcome; `share`, the share of heads in which it has any path to
+            the output; and `selected`, which marks an importance of at least 0.1.
+
+        Examples:
+            >>> trial = ct.simulate.trial(60, seed=1).data
+            >>> small = dict(m=2, layers=[4], steps=100, penalty=0.01, l1_ratio=0.5, adversary=0)
+            >>> po = ct.mtal(trial, outcome="y", treatment="arm", covariates=["x"], seed=1, **small)
+            >>> list(po.selection())
+            ['importance', 'share', 'selected']
         """
         return networks.selection(self.record)
 
     def tuning(self) -> pd.DataFrame:
-        """For `mtal`: the `penalty`, `l1_ratio` and `adversary` that cross-validation chose for each arm."""
+        """For `mtal`: what cross-validation chose.
+
+        Returns:
+            Each arm's `penalty`, `l1_ratio` and `adversary`.
+
+        Examples:
+            >>> trial = ct.simulate.trial(60, seed=1).data
+            >>> small = dict(m=2, layers=[4], steps=100, penalty=0.01, l1_ratio=0.5, adversary=0)
+            >>> po = ct.mtal(trial, outcome="y", treatment="arm", covariates=["x"], seed=1, **small)
+            >>> po.tuning()["penalty"].tolist()
+            [0.01, 0.01]
+        """
         return networks.tuning(self.record)
 
     def __repr__(self) -> str:
@@ -138,7 +263,7 @@ class PotentialOutcomes:
     def _for_new_patients(self) -> PotentialRecord:
         return self.record
 
-    def _effect_options(self, contrast: Any, level: float, margin: float) -> tuple[np.ndarray, float, float]:
+    def _effect_options(self, contrast: Contrast, level: float, margin: float) -> tuple[np.ndarray, float, float]:
         return self.record.trial.contrast(contrast)[0], probability(level, "level"), finite_number(margin, "margin")
 
     def headline(self) -> str:

@@ -13,7 +13,9 @@ from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Floats
 from ctimpute.methods.spc import SPC, outcomes_needed
+from ctimpute.sampler.aliases import Methods, Seed
 from ctimpute.sampler.arguments import checked_frame
+from ctimpute.trials.potential.aliases import Rho
 from ctimpute.trials.potential.impute import impute_trial, trial_table
 from ctimpute.trials.potential.potential_outcomes import PotentialOutcomes
 from ctimpute.trials.potential.trial import Trial, check_trial
@@ -28,7 +30,7 @@ def spc(
     outcome: Hashable,
     treatment: Hashable,
     covariates: Sequence[Hashable],
-    rho: Any,
+    rho: Rho,
     arms: Sequence[Hashable] | None = None,
     family: str = "gaussian",
     event: Hashable = None,
@@ -37,9 +39,9 @@ def spc(
     shrinkage: bool = False,
     higher_is_better: bool = True,
     m: int = 20,
-    method: Any = None,
+    method: Methods | None = None,
     maxit: int | None = None,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> PotentialOutcomes:
@@ -59,15 +61,30 @@ def spc(
             sorted order. Rows of other arms, or of none, fit nothing and get every potential outcome.
         family: The outcome's distribution: "gaussian", "binary", "ordinal", "count", "survival", or "empirical"
             for a skewed or bounded measurement. For all but the first, rho is that of the outcomes' normal scores.
-        event, horizon: For "survival": the column that is 1 for an event and 0 for censoring, and the time up to
-            which mean survival is compared.
+        event: For "survival": the column that is 1 for an event and 0 for censoring.
+        horizon: For "survival": the time up to which mean survival is compared.
         splines: The covariates whose effect may bend, or True for all numbers with ten or more distinct values.
         shrinkage: Whether the slopes get a ridge penalty that is learnt from the data. Use it for many covariates.
         higher_is_better: Which direction of the outcome is a benefit.
         m: The number of imputations.
         method: How to impute incomplete covariates, as in `mice`: one method, or a dict by covariate.
         maxit: The number of sweeps. The default is 20 if a covariate is incomplete, and otherwise 1.
-        seed, n_jobs, progress: As in `mice`.
+        seed: One seed gives one result, as in `mice`.
+        n_jobs: The number of workers, as in `mice`.
+        progress: Whether to show a bar, as in `mice`.
+
+    Returns:
+        The potential outcomes. `ate` gives the average effect, and `ite` each patient's.
+
+    Examples:
+        >>> trial = ct.simulate.trial(400, effect=1.0, seed=1).data
+        >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+        >>> round(po.ate().summary()["estimate"].iloc[0].item())
+        1
+
+    References:
+        Cai, van Buuren and Vink, How to relate potential outcomes: estimating individual treatment effects under a
+        given specified partial correlation.
     """
     data, log_entries = checked_frame(data)
     trial = check_trial(data, outcome, treatment, covariates, arms, higher_is_better, family, event, horizon)
