@@ -37,6 +37,12 @@ class Line(NamedTuple):
     centre: Floats  # chains by rows: the estimate
     leverage: Floats  # the same shape: its variance, over sigma^2
     wobble: Floats  # by chain: how much its variance over the trial overstates the true line's, over sigma^2
+    errors: Floats | None = None  # in place of `leverage`, where the arms are fitted together: see `joint_line`
+
+
+def joint_line(centre: Floats, errors: Floats) -> Line:
+    """`errors` is chains by rows by draws of the line's error. Each draw is the same one in every arm."""
+    return Line(centre, 0 * centre, np.zeros(len(centre)), errors)
 
 
 @dataclass(frozen=True)

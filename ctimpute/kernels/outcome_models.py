@@ -13,7 +13,15 @@ import numpy as np
 
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.counts import LARGEST_LOG
-from ctimpute.kernels.margins import CountMargin, Line, Margin, NormalMargin, SurvivalMargin, ThresholdMargin
+from ctimpute.kernels.margins import (
+    CountMargin,
+    Line,
+    Margin,
+    NormalMargin,
+    SurvivalMargin,
+    ThresholdMargin,
+    joint_line,
+)
 
 
 class Rows(NamedTuple):
@@ -77,6 +85,22 @@ class LinearModel(OutcomeModel):
             # Least squares spreads the line by its error, and shrinkage narrows it by as much.
             leverage = np.einsum("crp,crp->cr", whitened, whitened)
             return Line(_linear_predictor(rows, self.estimate), leverage, np.where(self.shrunk, -error, error))
+
+        return NormalMargin(_linear_predictor(rows, self.coefficients), self.sigma[:, None], line)
+
+
+@dataclass(frozen=True, eq=False)
+class SharedLinearModel(OutcomeModel):
+    """As `LinearModel`, where the arms are fitted together. `errors` are further draws, less the `estimate`."""
+
+    coefficients: Floats
+    sigma: Floats
+    estimate: Floats
+    errors: Floats
+
+    def margin(self, rows: Rows) -> Margin:
+        def line() -> Line:
+            return joint_line(_linear_predictor(rows, self.estimate), rows.x @ self.errors)
 
         return NormalMargin(_linear_predictor(rows, self.coefficients), self.sigma[:, None], line)
 

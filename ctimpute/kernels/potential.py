@@ -25,13 +25,18 @@ class NormalPredictive:
     sigma: Floats  # chains by arms
     wobble: Floats  # chains by arms: what estimation error adds to the line's variance over the trial, over sigma^2
     observed: Floats  # rows by arms, with at most one value in a row
+    joint: Floats | None = None  # in place of `leverage`: the lines' covariance, chains by rows by arms by arms
 
     @classmethod
     def of(cls, margins: Sequence[NormalMargin], observed: Floats) -> "NormalPredictive":
         """A margin with no regression behind it keeps its drawn mean."""
         lines = [one.line() if one.line else Line(one.mean, 0 * one.mean, 0 * one.sigma[:, 0]) for one in margins]
-        centre, leverage, wobble = (np.stack(parts, axis=-1) for parts in zip(*lines, strict=True))
-        return cls(centre, leverage, np.hstack([one.sigma for one in margins]), wobble, observed)
+        centre, leverage, excess = (np.stack([line[part] for line in lines], axis=-1) for part in range(3))
+        joint = None
+        if errors := [line.errors for line in lines if line.errors is not None]:
+            stacked = np.stack(errors, axis=2)
+            joint = stacked @ stacked.mT / stacked.shape[-1]
+        return cls(centre, leverage, np.hstack([one.sigma for one in margins]), excess, observed, joint)
 
     @cached_property
     def own(self) -> Bools:
@@ -54,9 +59,10 @@ class NormalPredictive:
         """The mean and standard deviation of a weighted sum of the outcomes, chains by rows."""
         # Seeing one outcome takes its error, times the carry, out of every outcome's error.
         net = weights - self.own * (self.carry(correlation) @ weights)[:, :, None]
-        variance = ((net @ self.covariance(correlation) + net * self.sigma[:, None] ** 2 * self.leverage) * net).sum(
-            axis=2
-        )
+        spread = net @ self.covariance(correlation) + net * self.sigma[:, None] ** 2 * self.leverage
+        if self.joint is not None:
+            spread += (self.joint @ net[..., None])[..., 0]
+        variance = (spread * net).sum(axis=2)
         return self.means(correlation) @ weights, np.sqrt(np.maximum(variance, 0.0))
 
     def benefit(self, weights: Floats, threshold: float, correlation: Floats) -> tuple[Floats, Floats]:
@@ -74,10 +80,13 @@ class NormalPredictive:
             return means, np.stack([1 - second, second], axis=2)
         means, carry = self.means(correlation), self.carry(correlation)
         residuals = normals[:, :, :arms] @ square_root(correlation)
+        root = None if self.joint is None else square_root(self.joint)
         wins = np.zeros((chains, rows, arms))
         for point in range(normals.shape[1]):
             errors = residuals[:, None, point] + np.sqrt(self.leverage) * normals[:, None, point, arms:]
             errors *= self.sigma[:, None]
+            if root is not None:
+                errors += (root @ normals[:, None, point, arms:, None])[..., 0]
             outcomes = means + errors - carry * (errors * self.own).sum(axis=2, keepdims=True)
             wins += (sign * outcomes).argmax(axis=2)[:, :, None] == np.arange(arms)
         return means, wins / normals.shape[1]

@@ -10,11 +10,14 @@ from ctimpute.columns.coding import Kind
 from ctimpute.errors import InputError, counted, quoted
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.outcome_models import OutcomeModel
+from ctimpute.methods import shared
 from ctimpute.methods.contract import ANY_KIND
 from ctimpute.methods.copula_block import CopulaBlock
-from ctimpute.methods.families import FAMILIES, Arm, Family, Survival
+from ctimpute.methods.families import FAMILIES, Arm, Family, LikelihoodFamily, Survival
 from ctimpute.methods.step import Step
 from ctimpute.methods.update import Update
+
+MODELS = ("separate", "shared")
 
 
 def outcomes_needed(slopes: int, shrinkage: bool) -> int:
@@ -44,10 +47,12 @@ class SPC(CopulaBlock):
     shrinkage: bool = False
     horizon: float | None = None
     censored: Sequence[Hashable] = ()
+    model: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of(self.family, FAMILIES, "family")
+        one_of(self.model, (None, *MODELS), "model")
         object.__setattr__(self, "shrinkage", flag(self.shrinkage, "shrinkage"))
         object.__setattr__(self, "censored", tuple(self.censored))
         if self.family == "survival":
@@ -59,7 +64,7 @@ class SPC(CopulaBlock):
 
     def check(self, step: Step) -> None:
         super().check(step)
-        needed = outcomes_needed(len(step.predictors), self.shrinkage)
+        needed = outcomes_needed(len(step.predictors), self.shrinks)
         ends = (~np.isnan(self.censoring(step)[step.layout.training])).sum(axis=0)
         for target, censored in zip(step.targets, ends, strict=True):
             if target.n_fit + censored < needed or not target.n_fit:
@@ -81,8 +86,24 @@ class SPC(CopulaBlock):
         return np.column_stack([step.layout.codes[name] for name in self.censored])
 
     def models(self, update: Update) -> list[OutcomeModel]:
-        arms = zip(update.step.targets, self.censoring(update.step).T, strict=True)
-        return [self.outcome_family.model(Arm(update, target, censored, self.shrinkage)) for target, censored in arms]
+        family, ends = self.outcome_family, self.censoring(update.step).T
+        arms = [Arm(update, target, own, self.shrinkage) for target, own in zip(update.step.targets, ends, strict=True)]
+        if self.model == "shared":
+            return (
+                shared.likelihood_models(family, arms)
+                if isinstance(family, LikelihoodFamily)
+                else shared.normal_models(arms)
+            )
+        return [family.model(arm) for arm in arms]
+
+    @property
+    def separate(self) -> bool:
+        """Whether each arm is fitted alone, as in the paper."""
+        return self.model in (None, "separate")
+
+    @property
+    def shrinks(self) -> bool:
+        return self.shrinkage or not self.separate
 
     @property
     def outcome_family(self) -> Family:

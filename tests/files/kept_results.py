@@ -115,7 +115,10 @@ def tables(result):
     """What a result says, by name."""
     if isinstance(result, ct.Mids):
         model = [result.method, result.blocks, result.visit_sequence, result.formulas, result.seed, result.iteration]
-        found = {"complete": result.complete("long", include=True), "model": pd.Series(map(repr, model))}
+        found = {
+            "complete": result.complete("long", include=True),
+            "model": pd.Series([repr(one).replace(", model=None", "") for one in model]),
+        }
         found |= {name: getattr(result, name) for name in ("where", "predictor_matrix", "chain_mean", "chain_var")}
         return found | {"logged_events": result.logged_events, "ignore": result.ignore}
     if isinstance(result, ct.Mira):

@@ -11,7 +11,7 @@ from ctimpute.files.saved.values import Keys
 from ctimpute.formula.terms import Indicators, Number, Spline, Term
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.mtal.ensemble import NetworkModel
-from ctimpute.kernels.outcome_models import CountModel, CoxModel, LinearModel, OrdinalModel
+from ctimpute.kernels.outcome_models import CountModel, CoxModel, LinearModel, OrdinalModel, SharedLinearModel
 from ctimpute.methods.copula_block import Draws
 from ctimpute.trials.dropout.result import DropoutRecord
 from ctimpute.trials.potential.draws import PotentialRecord
@@ -48,6 +48,10 @@ _OUTCOME_MODEL = one_of(
             root=("root", Schema(_write_root, _read_root)),
             shrunk="shrunk",
         ),
+    ),
+    shared=(
+        SharedLinearModel,
+        keys(SharedLinearModel, coefficients="coefficients", sigma="sigma", estimate="estimate", errors="errors"),
     ),
     ordinal=(OrdinalModel, keys(OrdinalModel, coefficients="coefficients", cuts="cuts", values="values")),
     cox=(CoxModel, keys(CoxModel, coefficients="coefficients", log_hazards="log_hazards", times="times")),

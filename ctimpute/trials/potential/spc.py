@@ -31,6 +31,7 @@ def spc(
     treatment: Hashable,
     covariates: Sequence[Hashable],
     rho: Rho,
+    model: str | None = None,
     arms: Sequence[Hashable] | None = None,
     family: str = "gaussian",
     event: Hashable = None,
@@ -57,6 +58,9 @@ def spc(
         covariates: Baseline columns, which may be incomplete. Never list one measured after randomisation.
         rho: The correlation between a patient's outcomes given the covariates, which no data can supply: a
             number, a matrix over the arms, or a frozen scipy distribution drawn once for each imputation.
+        model: "shared": the arms share their slopes, and the differences are shrunk as far as the data say. Prefer it.
+            "separate": the paper's regression in each arm, whose differences between patients are mostly noise in a
+            small trial. The default is "separate", with a warning where that is so.
         arms: The arms to compare, with the reference first. The default is every level, in declared or else
             sorted order. Rows of other arms, or of none, fit nothing and get every potential outcome.
         family: The outcome's distribution: "gaussian", "binary", "ordinal", "count", "survival", or "empirical"
@@ -88,7 +92,7 @@ def spc(
     """
     data, log_entries = checked_frame(data)
     trial = check_trial(data, outcome, treatment, covariates, arms, higher_is_better, family, event, horizon)
-    block = SPC(rho, family=family, shrinkage=shrinkage, horizon=horizon, censored=trial.censoring_columns)
+    block = SPC(rho, family=family, shrinkage=shrinkage, horizon=horizon, censored=trial.censoring_columns, model=model)
     table = trial_table(data, trial, log_entries)
     knots = _spline_knots(splines, trial, table)
     _check_outcomes(trial, table, block, sum(len(own) - 2 for own in knots.values()), log_entries)
@@ -128,7 +132,7 @@ def _spline_knots(given: Any, trial: Trial, table: Table) -> dict[Hashable, Floa
 def _check_outcomes(trial: Trial, table: Table, block: SPC, spline_terms: int, log_entries: list[LogEntry]) -> None:
     usable = [name for name in trial.covariates if not table.is_identifier(name)]
     width = sum(table.levels_seen.get(name, min(len(distinct(table.learnt(name))), 2) or 1) - 1 for name in usable)
-    needed = outcomes_needed(width + spline_terms, block.shrinkage)
+    needed = outcomes_needed(width + spline_terms, block.shrinks)
     for k, (arm, name) in enumerate(zip(trial.arms, trial.outcome_columns, strict=True)):
         values = distinct(table.codes[name])
         n = sum(table.n_observed(one) for one in (name, *trial.censoring_columns[k : k + 1]))
@@ -136,7 +140,7 @@ def _check_outcomes(trial: Trial, table: Table, block: SPC, spline_terms: int, l
             raise InputError(
                 f"Arm {quoted(arm)} of {quoted(trial.treatment)} has too few outcomes: {quoted(trial.outcome)} is "
                 f"observed in {counted(n, 'row')}, and a model with {counted(width + spline_terms, 'slope')} needs "
-                f"{needed}. Use fewer covariates or shrinkage=True, or leave the arm out with arms=."
+                f"{needed}. Use fewer covariates or model='shared', or leave the arm out with arms=."
             )
         if block.horizon is not None and block.horizon not in values:
             ends = np.nanmax(np.append(table.codes[name], table.codes[trial.censoring_columns[k]]))

@@ -1,0 +1,105 @@
+"""SPC's model "shared": the arms are fitted together, and their slopes differ only as far as the data say."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from ctimpute.kernels.arrays import Bools, Floats
+from ctimpute.kernels.logistic import find_mode
+from ctimpute.kernels.outcome_models import OutcomeModel, SharedLinearModel
+from ctimpute.kernels.scaling import centre_and_scale, means_and_cross
+from ctimpute.kernels.shared_slopes import JointLikelihood, NormalArms, SlopePrior, laplace_chances, with_propensities
+from ctimpute.methods.families import NOT_CONVERGED, Arm, Cases, LikelihoodFamily, Solved
+from ctimpute.methods.update import Task
+
+# Draws of the regression lines' errors in each imputation, from which patients' intervals get the lines' variance.
+# With 20 imputations that variance is then known to 6%.
+_ERRORS = 32
+
+Fit = TypeVar("Fit")
+
+
+class Predictors(NamedTuple):
+    """Each arm's rows of (1, terms, propensities), and the matrix that takes (1, terms) to those."""
+
+    by_arm: list[Floats]
+    expansion: Floats
+
+    @classmethod
+    def of(cls, x: Floats, rows: Sequence[Bools]) -> "Predictors":
+        parts = [x[own] for own in rows]
+        arm = np.repeat(np.arange(len(rows)), [len(part) for part in parts])
+        expansion = with_propensities(np.vstack(parts), arm, len(rows))
+        return cls([expansion[0] + part @ expansion[1:] for part in parts], expansion)
+
+
+def fit_normal_arms(predictors: Predictors, outcomes: Sequence[Floats]) -> NormalArms:
+    moments = [
+        means_and_cross(np.column_stack([x[:, 1:], y])) for x, y in zip(predictors.by_arm, outcomes, strict=True)
+    ]
+    means, cross = map(np.array, zip(*moments, strict=True))
+    return NormalArms.fit(np.array([len(y) for y in outcomes], dtype=float), means, cross)
+
+
+def normal_models(arms: Sequence[Arm]) -> list[OutcomeModel]:
+    update, targets = arms[0].update, [arm.target for arm in arms]
+    centre, scale = centre_and_scale(np.concatenate([target.observed for target in targets]))
+
+    def fit(task: Task) -> tuple[NormalArms, Floats]:
+        predictors = Predictors.of(task.x, [target.fit for target in targets])
+        return fit_normal_arms(predictors, [(one.observed - centre) / scale for one in targets]), predictors.expansion
+
+    drawn = []
+    for task in update.tasks():
+        normal, expansion = _once_if_complete(task, fit)
+        sigma, estimate, errors = normal.draw(task.rng, 1 + _ERRORS * update.closing)
+        drawn.append((sigma, estimate @ expansion.T, expansion @ errors))
+    sigma, estimate, errors = (scale * np.array(part).swapaxes(0, 1) for part in zip(*drawn, strict=True))
+    estimate[..., 0] += centre
+    return [
+        SharedLinearModel(own + deviations[..., 0], spread, own, deviations[..., 1:])
+        for spread, own, deviations in zip(sigma, estimate, errors, strict=True)
+    ]
+
+
+def likelihood_models(family: LikelihoodFamily, arms: Sequence[Arm]) -> list[OutcomeModel]:
+    """The shrinkage is drawn given the data as they are, and then the parameters under the bootstrap's weights."""
+    update, targets = arms[0].update, [family.learns_from(arm) for arm in arms]
+    prior = SlopePrior(len(arms), len(update.step.predictors), family.noise_variance)
+
+    def cases_of(task: Task, predictors: Predictors, *, drawn: bool) -> list[Cases]:
+        return [
+            Cases(task, target, x.T, predictors.expansion.T, task.rng.standard_exponential(len(x)) if drawn else None)
+            for target, x in zip(targets, predictors.by_arm, strict=True)
+        ]
+
+    def fit(task: Task) -> tuple[Predictors, Floats]:
+        predictors = Predictors.of(task.x, [target.fit for target in targets])
+        plain = list(map(family.likelihood, arms, cases_of(task, predictors, drawn=False)))
+        return predictors, laplace_chances(plain, prior)
+
+    solved: list[list[Solved]] = [[] for _ in arms]
+    for task in update.tasks():
+        predictors, chances = _once_if_complete(task, fit)
+        cases = cases_of(task, predictors, drawn=True)
+        likelihoods = list(map(family.likelihood, arms, cases))
+        joint = JointLikelihood(likelihoods, prior, prior.scales_at(task.rng.choice(chances.size, p=chances.ravel())))
+        mode = find_mode(joint, 1.0, centre=task.rng.standard_normal(len(joint.slopes())))
+        if not mode.converged:
+            task.log(NOT_CONVERGED)
+        thetas = joint.by_arm(mode.theta)
+        for k, own in enumerate(solved):
+            own.append(Solved(cases[k], likelihoods[k], thetas.get(k, np.empty(0))))
+    return [family.assembled(arm, own) for arm, own in zip(arms, solved, strict=True)]
+
+
+def _once_if_complete(task: Task, fit: Callable[[Task], Fit]) -> Fit:
+    """With no imputed predictor, a fit that draws nothing is the same in every chain and sweep."""
+    step = task.step
+    if any(name in step.layout.rows for term in step.terms for name in term.inputs):
+        return fit(task)
+    if "shared" not in step.prepared:
+        step.prepared["shared"] = fit(task)
+    found: Fit = step.prepared["shared"]
+    return found
