@@ -5,8 +5,8 @@ shared slopes is N(0, g1 s^2 / p), and each difference between two arms' slopes 
 noise's variance. So g is the ratio of explained to unexplained variance. Its prior is uniform in the share explained,
 g / (1 + g), and g2 is exactly 0 with probability one half.
 
-The last predictors are the arms' propensities, which are shared and hardly shrunk. Without them, shrinking a confounder's
-slope would move its effect into the treatment's; Hahn, Carvalho, Puelz and He (2018), Bayesian Analysis 13, 163-182.
+The last predictors are the arms' propensities, which are shared and hardly shrunk. Without them, shrinking a
+confounder's slope would move its effect into the treatment's (Hahn, Carvalho, Puelz and He 2018, Bayesian Analysis 13).
 """
 
 from collections.abc import Sequence
