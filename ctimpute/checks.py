@@ -41,6 +41,13 @@ def finite_number(value: Any, argument: str, *, least: float = -math.inf, most: 
     return float(value)
 
 
+def listed_numbers(given: Any, argument: str) -> list[Any]:
+    """One number or several as a flat list that is not empty. The caller checks each."""
+    if not (values := np.ravel(np.asarray(given, dtype=object)).tolist()):
+        raise InputError(f"{argument} is empty. Give at least one number.")
+    return values
+
+
 def probability(value: Any, argument: str) -> float:
     """A number strictly between 0 and 1, such as a confidence level."""
     if not is_number(value) or not 0 < value < 1:

@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import best_time
 from benchmarks.tables import Row, Rows
-from ctimpute.kernels.gmcg.model import Form, make_sample, posterior
-from ctimpute.kernels.gmcg.search import Wishes, choose
+from ctimpute.kernels.gmcg.model import Form, make_cohort, posterior
+from ctimpute.kernels.gmcg.search import SearchOptions, choose
 from ctimpute.kernels.gmcg.steps import maximise
 
 VALUES, STATES, COMPONENTS, ITERATIONS = 90, 5, 4, 5
@@ -28,13 +28,13 @@ def _timed(n: int) -> Row:
     x = (centres[rng.integers(COMPONENTS, size=n)] + rng.standard_normal((n, STATES))) @ loadings
     x = (x + rng.standard_normal(x.shape)) / x.std()
     form, ones = Form(np.full(VALUES, 1e-8), np.full(VALUES, np.inf)), np.ones((n, 1))
-    few = make_sample(x[:1000], ones[:1000])
-    start = choose(few, form.least_noise, form.most_noise, Wishes(STATES, COMPONENTS))[0].parameters
+    few = make_cohort(x[:1000], ones[:1000])
+    start = choose(few, form.least_noise, form.most_noise, SearchOptions(STATES, COMPONENTS))[0].parameters
     assert (start.states, start.components) == (STATES, COMPONENTS)
 
     def ours(missing: float) -> float:
-        sample = make_sample(np.where(rng.random(x.shape) < missing, np.nan, x), ones)
-        return best_time(lambda: maximise(start, posterior(start, sample, form), sample, form))
+        cohort = make_cohort(np.where(rng.random(x.shape) < missing, np.nan, x), ones)
+        return best_time(lambda: maximise(start, posterior(start, cohort, form), cohort, form))
 
     def theirs(count: int) -> float:
         mixture = GaussianMixture(COMPONENTS, max_iter=count, tol=0, init_params="random_from_data", random_state=1)

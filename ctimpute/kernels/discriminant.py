@@ -1,7 +1,5 @@
 """Linear discriminant analysis; Hastie, Tibshirani and Friedman (2009), section 4.3."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ctimpute.kernels.arrays import Bools, Floats, Ints
@@ -9,18 +7,11 @@ from ctimpute.kernels.regression import screen
 from ctimpute.kernels.scaling import centred
 
 
-class Discriminant(NamedTuple):
-    """The classes' probabilities (recipients by classes), and what the fit gave up."""
-
-    probabilities: Floats
-    kept: Bools
-    shrunk: bool
-
-
-def discriminate(x: Floats, y: Ints, wanted: Floats) -> Discriminant:
+def discriminate(x: Floats, y: Ints, wanted: Floats) -> tuple[Floats, Bools, bool]:
     """P(class k | x) is proportional to share_k exp(x'S^-1 m_k - m_k'S^-1 m_k / 2); eq. 4.10.
 
     S is the covariance within classes. Where rows are too few for it, its diagonal gains a ridge.
+    Returns the probabilities (recipients by classes), the predictors kept, and whether there was a ridge.
     """
     n, sizes = len(y), np.bincount(y)
     centre, x = centred(x)
@@ -37,4 +28,4 @@ def discriminate(x: Floats, y: Ints, wanted: Floats) -> Discriminant:
     directions = np.linalg.solve(within, means.T)
     scores = wanted @ directions - (means.T * directions).sum(axis=0) / 2 + np.log(sizes)
     odds = np.exp(scores - scores.max(axis=1, keepdims=True))
-    return Discriminant(odds / odds.sum(axis=1, keepdims=True), kept, shrunk and bool(kept.any()))
+    return odds / odds.sum(axis=1, keepdims=True), kept, shrunk and bool(kept.any())

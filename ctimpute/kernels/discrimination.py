@@ -70,8 +70,8 @@ def swap_test(outcomes: Floats, x: Floats, folds: Ints, rng: np.random.Generator
         swapped = trained(rng.integers(len(outcomes), size=(min(size, _SWAPS - first), n)))
         beaten += int(np.count_nonzero(np.einsum("fsp,fsp->s", *swapped) >= observed - 1e-9))
     aucs = []
-    for rows, learnt in zip(members, weights[:, 0], strict=True):
-        parts = zip(factors, np.split(learnt, np.cumsum(widths)[:-1]), strict=True)
+    for rows, own in zip(members, weights[:, 0], strict=True):
+        parts = zip(factors, np.split(own, np.cumsum(widths)[:-1]), strict=True)
         scores = np.sum([f[:, rows] * (g[rows] @ part) for (f, g), part in parts], axis=0)
         aucs.append(_auc(scores[0], scores[1:].ravel()))
     return float(np.average(aucs, weights=[len(rows) for rows in members])), (1 + beaten) / (1 + _SWAPS)

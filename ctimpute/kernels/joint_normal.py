@@ -17,7 +17,7 @@ from ctimpute.kernels.scaling import means_and_cross
 _LEAST_VARIANCE = 1e-13  # of a standardised column, so that collinear columns can be conditioned on
 
 
-class Parameters(NamedTuple):
+class JointNormal(NamedTuple):
     """y ~ N([1 x] coefficients, covariance)."""
 
     coefficients: Floats
@@ -50,7 +50,7 @@ def _regress(means: Floats, cross: Floats, n: int, informative: int) -> Regressi
     return fit
 
 
-def draw_parameters(fits: Sequence[Regression], rng: np.random.Generator) -> Parameters:
+def draw_parameters(fits: Sequence[Regression], rng: np.random.Generator) -> JointNormal:
     """Draw each regression, and solve y = [1 x] B + y A + e for y; Schafer (1997), section 6.5.1."""
     k, width = len(fits), fits[0].means.shape[1]
     slopes, variances = np.zeros((width + k, k)), np.empty(k)
@@ -58,10 +58,10 @@ def draw_parameters(fits: Sequence[Regression], rng: np.random.Generator) -> Par
         sigma, coefficients = fit.draw([rng])
         slopes[: width + j, j], variances[j] = coefficients[0, 1], max(sigma[0] ** 2, _LEAST_VARIANCE)
     solved = np.linalg.inv(np.eye(k) - slopes[width:])
-    return Parameters(slopes[:width] @ solved, solved.T * variances @ solved)
+    return JointNormal(slopes[:width] @ solved, solved.T * variances @ solved)
 
 
-def starting_parameters(x: Floats, y: Floats, known: Bools, rng: np.random.Generator) -> Parameters | None:
+def starting_parameters(x: Floats, y: Floats, known: Bools, rng: np.random.Generator) -> JointNormal | None:
     """A draw from the cells before each row's first hole, if enough rows are complete.
 
     From random values instead, a chain nears an exact tie among the columns only slowly.
@@ -73,7 +73,7 @@ def starting_parameters(x: Floats, y: Floats, known: Bools, rng: np.random.Gener
 
 
 def draw_unknown(
-    parameters: Parameters,
+    parameters: JointNormal,
     x: Floats,
     y: Floats,
     groups: Sequence[tuple[Bools, Ints]],

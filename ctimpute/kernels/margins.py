@@ -36,7 +36,7 @@ class Line(NamedTuple):
 
     centre: Floats  # chains by rows: the estimate
     leverage: Floats  # the same shape: its variance, over sigma^2
-    wobble: Floats  # by chain: how much its variance over the trial overstates the true line's, over sigma^2
+    excess_variance: Floats  # by chain: its variance over the trial less the true line's, over sigma^2
 
 
 @dataclass(frozen=True)

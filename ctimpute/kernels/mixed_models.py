@@ -12,17 +12,8 @@ from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.likelihoods import Multinomial
 from ctimpute.kernels.logistic import find_mode
 from ctimpute.kernels.polya_gamma import polya_gamma
-from ctimpute.kernels.random_effects import (
-    Clustered,
-    Generators,
-    State,
-    Sums,
-    cluster_scores,
-    draw_effects,
-    effect_shapes,
-    residual_contrast,
-    start_effects,
-)
+from ctimpute.kernels.random_effects import Clustered, ClusterSums, State, draw_effects, residual_contrast
+from ctimpute.kernels.streams import Generators
 
 _LEAST_VARIANCE = 1e-8  # a response that is constant within clusters must not make the weights infinite
 _LEAST_SHARE = 0.01  # of the pooled variance: one cluster of tied values must not drag down all the others
@@ -36,8 +27,9 @@ class MixedModel(ABC):
     data: Clustered
 
     def shapes(self) -> dict[str, tuple[int, ...]]:
-        """The arrays in one chain's state."""
-        return effect_shapes(self.data)
+        """The arrays in one chain's state: beta, the b_j, a, and the inverse of Omega."""
+        p, q = self.data.shift.shape[1], self.data.z.shape[1]
+        return {"fixed": (p,), "random": (len(self.data.sizes), q), "scales": (q,), "precision": (q, q)}
 
     def of_chains(self, chains: Ints) -> Self:
         return replace(self, data=self.data.of_chains(chains))
@@ -47,9 +39,12 @@ class MixedModel(ABC):
             state = self.step(state, rngs)
         return state
 
-    @abstractmethod
     def start(self) -> State:
-        """A state to begin from."""
+        """No effects, and a moderate variance between clusters."""
+        state = {name: np.zeros((len(self.data.d), *shape)) for name, shape in self.shapes().items()}
+        state["scales"] += 0.5
+        state["precision"] += np.eye(self.data.z.shape[1])
+        return state
 
     @abstractmethod
     def step(self, state: State, rngs: Generators) -> State:
@@ -72,12 +67,12 @@ class CommonVariance(MixedModel):
         return replace(super().of_chains(chains), prior_df=self.prior_df[chains])
 
     def start(self) -> State:
-        return start_effects(self.data) | {"variance": np.full((len(self.prior_df), 1), 0.5)}
+        return super().start() | {"variance": np.full((len(self.prior_df), *self.shapes()["variance"]), 0.5)}
 
     def step(self, state: State, rngs: Generators) -> State:
         sums, n = self.data.sums, self.data.d.shape[2]
         weight = 1 / state["variance"][:, :, None]
-        weighted = Sums(sums.dd * weight, sums.zd * weight[..., None], sums.zz * weight[..., None])
+        weighted = ClusterSums(sums.dd * weight, sums.zd * weight[..., None], sums.zz * weight[..., None])
         new = draw_effects(self.data, weighted, state, rngs)
         contrast = residual_contrast(new["fixed"])
         rss = (contrast.mT @ sums.dd @ contrast)[:, 0, 0] - self._explained(new, contrast).sum(axis=1)
@@ -93,7 +88,7 @@ class CommonVariance(MixedModel):
         """By how much b_j lowers its cluster's sum of squares: b_j'(2 Z_j'r_j - Z_j'Z_j b_j)."""
         sums, effects = self.data.sums, state["random"]
         fitted = (sums.zz * effects[:, :, None, :]).sum(axis=3)
-        return (effects * (2 * cluster_scores(sums, contrast) - fitted)).sum(axis=2)
+        return (effects * (2 * sums.scores(contrast) - fitted)).sum(axis=2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,17 +104,13 @@ class ClusterVariances(CommonVariance):
 
     def start(self) -> State:
         chains = len(self.prior_df)
-        return start_effects(self.data) | {
-            "variance": np.full((chains, len(self.data.sizes)), 0.5),
-            "typical": np.full(chains, 0.5),
-            "similarity": np.full(chains, _SIMILARITIES[-1]),
-        }
+        return super().start() | {"typical": np.full(chains, 0.5), "similarity": np.full(chains, _SIMILARITIES[-1])}
 
     def step(self, state: State, rngs: Generators) -> State:
         data, weights = self.data, 1 / state["variance"]
         dd = (data.d * weights.repeat(data.sizes, axis=1)[:, None]) @ data.d.mT
         weights = weights[:, :, None, None]
-        new = draw_effects(data, Sums(dd, data.sums.zd * weights, data.sums.zz * weights), state, rngs)
+        new = draw_effects(data, ClusterSums(dd, data.sums.zd * weights, data.sums.zz * weights), state, rngs)
         contrast = residual_contrast(new["fixed"])
         rss = data.totals((contrast.mT @ data.d)[:, 0] ** 2) - self._explained(new, contrast)
         floor = np.maximum(_LEAST_SHARE * rss.sum(axis=1, keepdims=True) / data.d.shape[2], _LEAST_VARIANCE)
@@ -174,7 +165,7 @@ class MixedLogistic(MixedModel):
             find_mode(Multinomial(d[:-1], d[-1].astype(np.intp), 2, np.ones(d.shape[1])), penalty[-1, -1])
             for d, penalty in zip(self.data.d, self.data.penalty, strict=True)
         ]
-        return start_effects(self.data) | {"fixed": np.array([mode.theta for mode in modes])}
+        return super().start() | {"fixed": np.array([mode.theta for mode in modes])}
 
     def step(self, state: State, rngs: Generators) -> State:
         data = self.data

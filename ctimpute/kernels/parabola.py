@@ -6,6 +6,7 @@ from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.likelihoods import Multinomial
 from ctimpute.kernels.logistic import draw_classes, draw_parameters, find_mode, pseudo_cases, slope_precision
 from ctimpute.kernels.regression import screen
+from ctimpute.kernels.scaling import centre_and_scale
 
 
 def determined_by(y: Floats, x: Floats) -> Bools:
@@ -32,11 +33,11 @@ def draw_sides(right: Bools, outcome: Floats, combination: Floats, rng: np.rando
     against perfect prediction, as in Cai and Vink (2022).
     """
     n = len(right)
-    x = np.array([outcome, combination, outcome * combination])
-    x -= x[:, :1].copy()  # so that a constant becomes exactly zero
-    x -= x[:, :n].mean(axis=1, keepdims=True)
+    x = np.column_stack([outcome, combination, outcome * combination])
+    centre, scale = centre_and_scale(x[:n])
+    x = (x - centre).T / scale[:, None]
     kept, shrunk = screen(x[:, :n] @ x[:, :n].T, n)
-    x = np.vstack([np.ones(len(outcome)), x[kept] / x[kept, :n].std(axis=1, keepdims=True)])
+    x = np.vstack([np.ones(len(outcome)), x[kept]])
     y = right.astype(np.intp)
     pseudo_x, pseudo_y, pseudo_weights = pseudo_cases(np.bincount(y) / n, len(x) - 1)
     cases = np.hstack([x[:, :n], np.vstack([np.ones(len(pseudo_y)), pseudo_x])])

@@ -23,15 +23,15 @@ class NormalPredictive:
     centre: Floats  # chains by rows by arms: the estimated regression line
     leverage: Floats  # the same shape: the line's variance, over sigma^2
     sigma: Floats  # chains by arms
-    wobble: Floats  # chains by arms: what estimation error adds to the line's variance over the trial, over sigma^2
+    excess_variance: Floats  # chains by arms: see `Line`
     observed: Floats  # rows by arms, with at most one value in a row
 
     @classmethod
     def of(cls, margins: Sequence[NormalMargin], observed: Floats) -> "NormalPredictive":
         """A margin with no regression behind it keeps its drawn mean."""
         lines = [one.line() if one.line else Line(one.mean, 0 * one.mean, 0 * one.sigma[:, 0]) for one in margins]
-        centre, leverage, wobble = (np.stack(parts, axis=-1) for parts in zip(*lines, strict=True))
-        return cls(centre, leverage, np.hstack([one.sigma for one in margins]), wobble, observed)
+        centre, leverage, excess = (np.stack(parts, axis=-1) for parts in zip(*lines, strict=True))
+        return cls(centre, leverage, np.hstack([one.sigma for one in margins]), excess, observed)
 
     @cached_property
     def own(self) -> Bools:
@@ -54,9 +54,8 @@ class NormalPredictive:
         """The mean and standard deviation of a weighted sum of the outcomes, chains by rows."""
         # Seeing one outcome takes its error, times the carry, out of every outcome's error.
         net = weights - self.own * (self.carry(correlation) @ weights)[:, :, None]
-        variance = ((net @ self.covariance(correlation) + net * self.sigma[:, None] ** 2 * self.leverage) * net).sum(
-            axis=2
-        )
+        spread = net @ self.covariance(correlation) + net * self.sigma[:, None] ** 2 * self.leverage
+        variance = (spread * net).sum(axis=2)
         return self.means(correlation) @ weights, np.sqrt(np.maximum(variance, 0.0))
 
     def benefit(self, weights: Floats, threshold: float, correlation: Floats) -> tuple[Floats, Floats]:

@@ -9,7 +9,6 @@ correlation uniform (Barnard, McCulloch and Meng 2000).
 Every array has the chain as its first axis.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
@@ -17,20 +16,24 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ctimpute.kernels.arrays import Floats, Ints
-from ctimpute.kernels.streams import normals
+from ctimpute.kernels.streams import Generators, normals
 
-Generators: TypeAlias = Sequence[np.random.Generator]
 State: TypeAlias = dict[str, Floats]
 
 _PRIOR_DF = 2.0
 
 
-class Sums(NamedTuple):
+class ClusterSums(NamedTuple):
     """The sufficient statistics, with D = [X y] and each row weighted by its residual precision."""
 
     dd: Floats  # D'D over all clusters
     zd: Floats  # Z_j'D_j for each cluster
     zz: Floats  # Z_j'Z_j for each cluster
+
+    def scores(self, contrast: Floats) -> Floats:
+        """Z_j'(y_j - X_j beta) for each cluster, given the `residual_contrast`."""
+        chains, clusters, q, width = self.zd.shape
+        return (self.zd.reshape(chains, clusters * q, width) @ contrast).reshape(chains, clusters, q)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,13 +51,13 @@ class Clustered:
         return np.cumsum(self.sizes) - self.sizes
 
     @cached_property
-    def sums(self) -> Sums:
+    def sums(self) -> ClusterSums:
         """With a weight of one for each row."""
         return self.weighted_sums(self.d, np.ones((len(self.d), self.d.shape[2])))
 
-    def weighted_sums(self, d: Floats, weights: Floats) -> Sums:
+    def weighted_sums(self, d: Floats, weights: Floats) -> ClusterSums:
         z = self.z * weights[:, None, :]
-        return Sums((d * weights[:, None, :]) @ d.mT, self._products(z, d), self._products(z, self.z))
+        return ClusterSums((d * weights[:, None, :]) @ d.mT, self._products(z, d), self._products(z, self.z))
 
     def totals(self, values: Floats) -> Floats:
         """Sum the last axis within each cluster."""
@@ -71,21 +74,7 @@ class Clustered:
         return result
 
 
-def effect_shapes(data: Clustered) -> dict[str, tuple[int, ...]]:
-    """One chain's state: beta, the b_j, a, and the inverse of Omega."""
-    p, q = data.shift.shape[1], data.z.shape[1]
-    return {"fixed": (p,), "random": (len(data.sizes), q), "scales": (q,), "precision": (q, q)}
-
-
-def start_effects(data: Clustered) -> State:
-    """No effects, and a moderate variance between clusters."""
-    state = {name: np.zeros((len(data.d), *shape)) for name, shape in effect_shapes(data).items()}
-    state["scales"] += 0.5
-    state["precision"] += np.eye(data.z.shape[1])
-    return state
-
-
-def draw_effects(data: Clustered, sums: Sums, state: State, rngs: Generators) -> State:
+def draw_effects(data: Clustered, sums: ClusterSums, state: State, rngs: Generators) -> State:
     """Draw beta with the u_j integrated out, then the u_j, then a, then Omega."""
     scales, (chains, clusters, q, width) = state["scales"], sums.zd.shape
     noise = normals(rngs, width - 1 + q + clusters * q)
@@ -103,7 +92,7 @@ def draw_effects(data: Clustered, sums: Sums, state: State, rngs: Generators) ->
 
     # Given beta and the u_j, a is the coefficient of a regression of y - X beta on the columns of Z_j u_j.
     information = (sums.zz * _outer(units)).sum(axis=1) + np.eye(q)
-    scales = _draw_normal(information, (units * cluster_scores(sums, contrast)).sum(axis=1), for_scales)
+    scales = _draw_normal(information, (units * sums.scores(contrast)).sum(axis=1), for_scales)
     precision = draw_wishart(clusters + q - 1 + _PRIOR_DF, units.mT @ units + _PRIOR_DF * np.eye(q), rngs)
     return {"fixed": fixed, "random": units * scales[:, None], "scales": scales, "precision": precision}
 
@@ -119,12 +108,6 @@ def residual_contrast(fixed: Floats) -> Floats:
     contrast = np.ones((len(fixed), fixed.shape[1] + 1, 1))
     contrast[:, :-1, 0] = -fixed
     return contrast
-
-
-def cluster_scores(sums: Sums, contrast: Floats) -> Floats:
-    """Z_j'(y_j - X_j beta) for each cluster."""
-    chains, clusters, q, width = sums.zd.shape
-    return (sums.zd.reshape(chains, clusters * q, width) @ contrast).reshape(chains, clusters, q)
 
 
 def draw_wishart(df: float, inverse_scale: Floats, rngs: Generators) -> Floats:

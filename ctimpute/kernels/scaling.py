@@ -11,9 +11,9 @@ _GRID = 2.0**24  # single precision: far finer than any measurement, and far coa
 
 def centre_and_scale(values: Floats) -> tuple[Any, Any]:
     """Each column's mean and standard deviation, over the cells that are not NaN. A constant has its value, and 1."""
-    mean = np.nanmean if np.isnan(values).any() else np.mean
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    centre: Floats = np.where(low < high, mean(values, axis=0), low)
+    mean: Any = np.nanmean if np.isnan(values).any() else np.mean
+    low, high = np.asarray(np.fmin.reduce(values)), np.asarray(np.fmax.reduce(values))
+    centre = np.where(low < high, mean(values, axis=0), low)
     size = np.where(low < high, np.maximum(high - centre, centre - low), 1.0)
     scale = size * np.sqrt(mean(((values - centre) / size) ** 2, axis=0))  # squares of 1e200 overflow
     return centre[()], np.where(low < high, scale, 1.0)[()]

@@ -6,19 +6,15 @@ import numpy as np
 
 from ctimpute.kernels.arrays import Floats
 
-
-def uniforms(rngs: Sequence[np.random.Generator], *shape: int) -> Floats:
-    result = np.empty((len(rngs), *shape))
-    for rng, row in zip(rngs, result, strict=True):
-        rng.random(out=row)
-    return result
+Generators = Sequence[np.random.Generator]  # one for each chain
 
 
-def normals(rngs: Sequence[np.random.Generator], *shape: int) -> Floats:
-    result = np.empty((len(rngs), *shape))
-    for rng, row in zip(rngs, result, strict=True):
-        rng.standard_normal(out=row)
-    return result
+def uniforms(rngs: Generators, *shape: int) -> Floats:
+    return np.array([rng.random(shape) for rng in rngs])
+
+
+def normals(rngs: Generators, *shape: int) -> Floats:
+    return np.array([rng.standard_normal(shape) for rng in rngs])
 
 
 def resample(values: Floats, chances: Floats) -> Floats:

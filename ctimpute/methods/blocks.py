@@ -1,17 +1,19 @@
 """What the joint methods `mvn`, `mpmm` and `gmcg` share."""
 
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from ctimpute.errors import quoted
-from ctimpute.kernels.arrays import Bools, Floats
-from ctimpute.methods.contract import Method
-from ctimpute.methods.donors import within_bounds
+from ctimpute.kernels.arrays import Bools, Floats, Ints
+from ctimpute.methods.contract import NUMBERS, ChainMethod, Method
 from ctimpute.methods.step import Step, Target
 from ctimpute.methods.update import Task
 
-MOST_REDRAWS = 100  # of a row that breaks a bound
+_MOST_REDRAWS = 100  # after which the sampler clips the row to its bounds
 
 
 def require_overlap(method: Method, step: Step) -> None:
@@ -30,21 +32,36 @@ def cells_to_fill(step: Step) -> Bools:
     return np.column_stack([np.isin(step.rows, target.rows) for target in step.targets])
 
 
-def varying_columns(step: Step) -> list[int]:
-    """The positions of the targets that have more than one observed value."""
-    return [j for j, target in enumerate(step.targets) if np.ptp(target.observed) > 0]
+@dataclass(frozen=True)
+class NumericBlock(ChainMethod):
+    """A model for a block of numbers. This class fills the constant columns, and keeps the draws within bounds."""
 
+    kinds = NUMBERS
+    joint = True
 
-def constants_filled(task: Task, varying: list[int]) -> Floats:
-    """The step's rows by its targets, with the constant ones filled and logged. The caller draws the `varying`."""
-    step = task.step
-    for j, target in enumerate(step.targets):
-        if j not in varying and len(target.rows):
-            task.log("has one observed value, which fills every missing cell", target, changed=True)
-    return np.tile([target.observed[0] for target in step.targets], (len(step.rows), 1))
+    @abstractmethod
+    def predictive(self, task: Task, targets: list[Target], given: Bools) -> Callable[[Ints], Floats]:
+        """Draw the parameters, and return what draws the `targets` in some of the step's rows, given those cells."""
 
+    def check(self, step: Step) -> None:
+        require_overlap(self, step)
+        observed = np.column_stack([~np.isnan(target.codes[step.rows]) for target in step.targets])
+        step.prepared["given"] = observed & ~cells_to_fill(step)
+        step.prepared["varying"] = [j for j, target in enumerate(step.targets) if np.ptp(target.observed) > 0]
 
-def out_of_bounds(targets: list[Target], values: Floats, given: Bools) -> Bools:
-    """The rows in which a cell that was drawn, not `given`, breaks its column's bounds."""
-    inside = np.column_stack([within_bounds(target, column) for target, column in zip(targets, values.T, strict=True)])
-    return np.logical_not((inside | given).all(axis=1))
+    def draw(self, task: Task) -> Floats:
+        step, varying = task.step, task.step.prepared["varying"]
+        for j, target in enumerate(step.targets):
+            if j not in varying and len(target.rows):
+                task.log("has one observed value, which fills every missing cell", target, changed=True)
+        values = np.tile([target.observed[0] for target in step.targets], (len(step.rows), 1))
+        if not varying:
+            return values
+        targets, given = [step.targets[j] for j in varying], step.prepared["given"][:, varying]
+        predictive, pending = self.predictive(task, targets, given), np.flatnonzero(~given.all(axis=1))
+        for _ in range(_MOST_REDRAWS):  # a row that breaks a bound is drawn again, which truncates it exactly
+            values[np.ix_(pending, varying)] = drawn = predictive(pending)
+            inside = np.column_stack([one.within_bounds(column) for one, column in zip(targets, drawn.T, strict=True)])
+            if not len(pending := pending[~(inside | given[pending]).all(axis=1)]):
+                break
+        return values

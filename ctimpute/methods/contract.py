@@ -11,6 +11,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ctimpute.checks import flag, whole_number
 from ctimpute.columns.coding import Column, Kind
 from ctimpute.errors import InputError, quoted, suggestion
 from ctimpute.kernels.arrays import Bools, Floats
@@ -23,7 +24,7 @@ ANY_KIND = frozenset(Kind)
 
 @dataclass(frozen=True)
 class Method(ABC):
-    """An imputation method. Check options in `__post_init__`, and the data in `check`."""
+    """An imputation method. Check the data in `check`, and in `__post_init__` the options that are no count or flag."""
 
     name: ClassVar[str]  # as in mice
     kinds: ClassVar[frozenset[Kind]] = ANY_KIND  # the columns that it can impute
@@ -31,10 +32,23 @@ class Method(ABC):
     joint: ClassVar[bool] = False  # imputes a block's columns together
     clustered: ClassVar[bool] = False  # needs a column marked -2
     needs_variation: ClassVar[bool] = True  # if so, the sampler fills a constant column without it
-    closes: ClassVar[bool] = False  # is visited once more after the last sweep, for the values shown
+    closes: ClassVar[bool] = False  # is updated once more after the last sweep, for the values shown
     derived: ClassVar[bool] = False  # computes its column from `inputs`, and learns nothing
     users_code: ClassVar[bool] = False  # may have side effects, so it goes to workers only when asked
     costly_setup: ClassVar[bool] = False  # which each worker would repeat, so it too goes to them only when asked
+
+    def __post_init__(self) -> None:
+        """An option of type `int` is a count, and one of type `bool` a flag."""
+        for option in fields(self):
+            value = getattr(self, option.name)
+            if option.type is int or (option.type == int | None and value is not None):
+                self.keep(option.name, whole_number(value, option.name, **option.metadata))
+            elif option.type is bool:
+                self.keep(option.name, flag(value, option.name))
+
+    def keep(self, option: str, value: object) -> None:
+        """Put an option's checked value in place of the given one, from `__post_init__`."""
+        object.__setattr__(self, option, value)
 
     def check(self, step: Step) -> None:  # noqa: B027
         """Raise `InputError` if this step cannot be done. Called once, before any sweep."""

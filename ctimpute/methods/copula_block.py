@@ -28,7 +28,8 @@ class CopulaBlock(Method):
     rho: Any
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "rho", checked_rho(self.rho))
+        super().__post_init__()
+        self.keep("rho", checked_rho(self.rho))
 
     @abstractmethod
     def models(self, update: Update) -> Sequence[OutcomeModel]:
@@ -57,10 +58,8 @@ class CopulaBlock(Method):
         # The observed data say nothing about rho, so the parameters and the imputed covariates do not depend on
         # it. Sweeping at 0 and applying it in the closing update is exact, and mixes well even at rho = 1.
         rho = step.prepared["rho"] if update.closing else 0.0
-        correlation, noise = (
-            correlations(rho, len(models), update.fixed_uniforms),
-            update.normals(len(models), len(x[0])),
-        )
+        correlation = correlations(rho, len(models), update.fixed_uniforms)
+        noise = update.normals(len(models), len(x[0]))
         if update.closing:
             update.parameters = Draws(step.rows, step.terms, models, correlation, noise)
         return draw_outcomes(margins, evidence, correlation, noise)

@@ -26,6 +26,7 @@ from ctimpute.methods.update import Task, Update
 
 MOST_LEVELS = 50
 _LOGISTIC_VARIANCE = np.pi**2 / 3
+_GUMBEL_VARIANCE = np.pi**2 / 6  # of the log time's error under proportional hazards
 _BINS = 20  # the ranks from which an empirical margin learns its slopes
 
 
@@ -189,10 +190,8 @@ class Count(Family):
         coefficients, sizes = [], []
         for cases in arm.cases():
             x, weights = cases.with_pseudo_cases(int(not y.any()))
-            likelihood = (
-                NegativeBinomial(x, y, weights) if y.any() else NegativeBinomial(x[:1], np.append(y, 1), weights)
-            )
-            theta = cases.draw(likelihood, 1.0)
+            x, counts = (x, y) if y.any() else (x[:1], np.append(y, 1))  # all zeros say nothing of the slopes
+            theta = cases.draw(NegativeBinomial(x, counts, weights), 1.0)
             coefficients.append(theta[:-1] @ cases.to_terms[: len(theta) - 1])
             sizes.append(np.exp(theta[-1]))
         return CountModel(np.array(coefficients), np.array(sizes))
@@ -219,7 +218,7 @@ class Survival(Family):
         coefficients, hazards = np.zeros((chains, width)), np.empty((chains, len(values) - 1))
         for chain, cases in enumerate(arm.cases(followed) if events.any() else ()):
             likelihood = Cox(cases.x[1:], times, events, cases.weights)
-            theta = cases.draw(likelihood, np.pi**2 / 6)
+            theta = cases.draw(likelihood, _GUMBEL_VARIANCE)
             coefficients[chain], hazards[chain] = theta @ cases.to_terms[1:], likelihood.cumulative_hazard(theta)
         return CoxModel(coefficients, np.log(hazards), values)
 

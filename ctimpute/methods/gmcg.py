@@ -1,28 +1,21 @@
 """GMCG as a block method: a factor model whose state is a mixture of normals; Ahn and Vashist."""
 
 import hashlib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ctimpute.checks import finite_number, whole_number
+from ctimpute.checks import finite_number
 from ctimpute.errors import InputError, counted
-from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.gmcg.courses import courses
-from ctimpute.kernels.gmcg.fitting import MOST_ITERATIONS, Fit, refit, whitener
-from ctimpute.kernels.gmcg.model import Sample, make_sample
-from ctimpute.kernels.gmcg.search import Wishes, choose
+from ctimpute.kernels.gmcg.fitting import MOST_ITERATIONS, MixtureFit, refit, whitener
+from ctimpute.kernels.gmcg.model import Cohort, make_cohort
+from ctimpute.kernels.gmcg.search import SearchOptions, choose
 from ctimpute.kernels.regression import screen
 from ctimpute.kernels.scaling import centre_and_scale, means_and_cross, rounded
-from ctimpute.methods.blocks import (
-    MOST_REDRAWS,
-    cells_to_fill,
-    constants_filled,
-    out_of_bounds,
-    require_overlap,
-    varying_columns,
-)
-from ctimpute.methods.contract import NUMBERS, ChainMethod
+from ctimpute.methods.blocks import NumericBlock
 from ctimpute.methods.linear import log_screening
 from ctimpute.methods.mvn import MVN
 from ctimpute.methods.step import Step, Target
@@ -40,18 +33,16 @@ def checked_noise(noise: object) -> float:
     return value
 
 
-def noise_limits(sample: Sample, sds: Floats) -> tuple[Floats, Floats]:
+def noise_limits(cohort: Cohort, sds: Floats) -> tuple[Floats, Floats]:
     """The least and the most noise variance of standardised measurements. `sds` is NaN where it is estimated."""
-    binary = np.array(
-        [len(np.unique(x[seen > 0])) <= 2 for x, seen in zip(sample.values.T, sample.seen.T, strict=True)]
-    )
+    binary = [len(np.unique(x[seen > 0])) <= 2 for x, seen in zip(cohort.values.T, cohort.seen.T, strict=True)]
     fixed = np.maximum(sds**2, LEAST_NOISE)
     free = np.isnan(sds)
     return np.where(free, np.where(binary, _LEAST_BINARY_NOISE, LEAST_NOISE), fixed), np.where(free, np.inf, fixed)
 
 
 @dataclass(frozen=True)
-class GMCG(ChainMethod):
+class GMCG(NumericBlock):
     """Impute a block of visits, or one column, from a mixture of normals with a few hidden dimensions.
 
     The predictors shift the measurements, each component's state, and the odds of each component. The parameters
@@ -64,8 +55,6 @@ class GMCG(ChainMethod):
     """
 
     name = "gmcg"
-    kinds = NUMBERS
-    joint = True
 
     states: int | None = None
     components: int | None = None
@@ -73,80 +62,69 @@ class GMCG(ChainMethod):
     max_iter: int = MOST_ITERATIONS
 
     def __post_init__(self) -> None:
-        for option in ("states", "components"):
-            if getattr(self, option) is not None:
-                object.__setattr__(self, option, whole_number(getattr(self, option), option))
-        object.__setattr__(self, "max_iter", whole_number(self.max_iter, "max_iter"))
+        super().__post_init__()
         if self.noise is not None:
-            object.__setattr__(self, "noise", checked_noise(self.noise))
+            self.keep("noise", checked_noise(self.noise))
 
     def check(self, step: Step) -> None:
-        require_overlap(self, step)
-        varying = varying_columns(step)
+        super().check(step)
+        varying = step.prepared["varying"]
         if varying and (self.states or 0) > len(varying):
             raise self.refusal(step, f"states exceeds the {counted(len(varying), 'varying column')}. Lower it.")
-        crowded = any(step.targets[j].n_fit < len(step.predictors) + _SPARE for j in varying)
-        step.prepared.update(varying=varying, crowded=crowded, fill=cells_to_fill(step)[:, varying])
-        if crowded:
+        step.prepared["crowded"] = any(step.targets[j].n_fit < len(step.predictors) + _SPARE for j in varying)
+        if step.prepared["crowded"]:
             MVN().check(step)
 
     def draw(self, task: Task) -> Floats:
-        step, varying = task.step, task.step.prepared["varying"]
-        if step.prepared["crowded"]:
-            task.log("has too few observed values for a mixture, so one normal distribution was used, as in 'mvn'")
-            return MVN().draw(task)
-        values = constants_filled(task, varying)
-        if varying:
-            values[:, varying] = self._draw_varying(task, [step.targets[j] for j in varying])
-        return values
+        if not task.step.prepared["crowded"]:
+            return super().draw(task)
+        task.log("has too few observed values for a mixture, so one normal distribution was used, as in 'mvn'")
+        return MVN().draw(task)
 
-    def _draw_varying(self, task: Task, targets: list[Target]) -> Floats:
+    def predictive(self, task: Task, targets: list[Target], given: Bools) -> Callable[[Ints], Floats]:
         step, codes = task.step, np.column_stack([target.codes for target in targets])
-        learnt = np.where(np.column_stack([target.fit for target in targets]), codes, np.nan)
-        rows = ~np.isnan(learnt).all(axis=1)
-        centre, scale = centre_and_scale(learnt)
+        observed = np.where(np.column_stack([target.fit for target in targets]), codes, np.nan)
+        rows = ~np.isnan(observed).all(axis=1)
+        centre, scale = centre_and_scale(observed)
         x = rounded(task.x)
         kept = screen(means_and_cross(x[rows])[1], int(rows.sum()))[0]
         log_screening(task, kept, False)
         known = np.column_stack([np.ones(len(x)), x[:, kept]]) @ whitener(x[np.ix_(rows, kept)])
 
-        sample = make_sample(rounded((learnt[rows] - centre) / scale), known[rows])
-        drawn = refit(self._full_fit(task, sample, scale), sample, task.rng, self.max_iter)
+        cohort = make_cohort(rounded((observed[rows] - centre) / scale), known[rows])
+        drawn = refit(self._full_fit(task, cohort, scale), cohort, task.rng, self.max_iter)
         if not drawn.converged:
             task.log("EM did not converge on a bootstrap sample")
-        given = np.where(step.prepared["fill"], np.nan, codes[step.rows])
-        recipients = make_sample(rounded((given - centre) / scale), known[step.rows])
+        shown = np.where(given, codes[step.rows], np.nan)
+        recipients = make_cohort(rounded((shown - centre) / scale), known[step.rows])
         course = courses(
             drawn.parameters, drawn.form, recipients, [recipients.doses], np.arange(len(targets)), redraw=False
         )
 
         # Maximum likelihood understates a variance by the coefficients that it fits, and a bootstrap does so again.
-        n = sample.seen.sum(axis=0)
+        n = cohort.seen.sum(axis=0)
         used = np.minimum(known.shape[1] + min(drawn.parameters.states, len(targets) - 1), n - 2)
-        widen, values = np.sqrt((n + used) / (n - used)), given.copy()
-        pending = np.ones(len(given), dtype=bool)
-        for _ in range(MOST_REDRAWS):  # a row that breaks a bound is drawn again, which truncates it exactly
-            values[pending] = (centre + scale * course.draw(task.rng, widen)[0])[pending]
-            pending &= out_of_bounds(targets, values, ~np.isnan(given))
-            if not pending.any():
-                break
-        return values
+        widen = np.sqrt((n + used) / (n - used))
+        return lambda pending: (centre + scale * course.draw(task.rng, widen)[0])[pending]
 
-    def _full_fit(self, task: Task, sample: Sample, scale: Floats) -> Fit:
-        """The fit to the whole sample. While imputed predictors change, its size is chosen in sweeps 1, 2, 4, 8, ..."""
-        memory, digest = task.memory, hashlib.sha256(sample.known.tobytes()).hexdigest()
-        visits, wishes = memory.get("visits", 0) + 1, Wishes(self.states, self.components, most=self.max_iter)
-        if visits & (visits - 1) and digest != memory["digest"]:
-            wishes = replace(wishes, states=memory["states"], components=memory["components"])
+    def _full_fit(self, task: Task, cohort: Cohort, scale: Floats) -> MixtureFit:
+        """The fit to the whole sample. While imputed predictors change, updates 1, 2, 4, 8, ... choose its size."""
+        memory, digest = task.memory, hashlib.sha256(cohort.known.tobytes()).hexdigest()
+        updates, options = (
+            memory.get("updates", 0) + 1,
+            SearchOptions(self.states, self.components, max_iter=self.max_iter),
+        )
+        if updates.bit_count() > 1 and digest != memory["digest"]:  # not a power of 2
+            options = replace(options, states=memory["states"], components=memory["components"])
         # The fit uses no random numbers, so chains with the same predictors can share it and no bit changes.
         key, result = task.step.prepared.get("last", (None, None))
-        if key != (digest, wishes):
-            result = choose(sample, *noise_limits(sample, (self.noise or np.nan) / scale), wishes)
-            task.step.prepared["last"] = (digest, wishes), result
+        if key != (digest, options):
+            result = choose(cohort, *noise_limits(cohort, (self.noise or np.nan) / scale), options)
+            task.step.prepared["last"] = (digest, options), result
         full, notes = result
         for note in notes:
             task.log(note)
         memory.update(
-            visits=visits, digest=digest, states=full.parameters.states, components=full.parameters.components
+            updates=updates, digest=digest, states=full.parameters.states, components=full.parameters.components
         )
         return full

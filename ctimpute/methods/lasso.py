@@ -1,20 +1,18 @@
 """The lasso for many predictors, used directly or to select them; Zhao and Long (2016), Deng et al. (2016)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
 from scipy.special import expit
 
-from ctimpute.checks import whole_number
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.lasso import folds_of, linear_lasso, logistic_lasso
 from ctimpute.kernels.normal import truncated
 from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.methods.contract import NUMBERS, ChainMethod, Method
-from ctimpute.methods.donors import fit_columns
-from ctimpute.methods.linear import log_screening
+from ctimpute.methods.linear import fit_arrays, log_screening
 from ctimpute.methods.logistic import LogReg, fit_logistic
 from ctimpute.methods.update import Task
 
@@ -26,10 +24,7 @@ _ZERO = 1e-10  # the copy of a selected predictor gets a slope that is rounding 
 class Lasso(Method):
     """The option and the fit that the four lasso methods share."""
 
-    nfolds: int = 10
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "nfolds", whole_number(self.nfolds, "nfolds", least=3))
+    nfolds: int = field(default=10, metadata={"least": 3})
 
     def linear(self, task: Task, y: Floats, weights: Floats) -> Floats:
         """The intercept, and a slope for each of the step's predictors."""
@@ -93,7 +88,7 @@ class LassoSelectNorm(Lasso, ChainMethod):
     def draw(self, task: Task) -> Floats:
         y, centre, scale = in_standard_units(task.target.observed)
         active = np.flatnonzero(np.abs(self.linear(task, y, np.ones(len(y)))[1:]) > _ZERO)
-        fit = fit_columns(task, task.x_fit[:, active], y, [task.step.labels[j] for j in active])
+        fit = fit_arrays(task, task.x_fit[:, active], y, labels=[task.step.labels[j] for j in active])
         sigma, coefficients = fit.draw([task.rng])
         theta = coefficients[0, 1]
         return _values(task, centre + scale * (theta[0] + task.x_fill[:, active] @ theta[1:]), scale * sigma[0])

@@ -20,6 +20,6 @@ class LDA(ChainMethod):
 
     def draw(self, task: Task) -> Floats:
         values, y = task.target.classes
-        fit = discriminate(task.x_fit, y, task.x_fill)
-        log_screening(task, fit.kept, fit.shrunk)
-        return values[by_weight(fit.probabilities, task.rng.random(len(task.step.rows)))]
+        probabilities, kept, shrunk = discriminate(task.x_fit, y, task.x_fill)
+        log_screening(task, kept, shrunk)
+        return values[by_weight(probabilities, task.rng.random(len(task.step.rows)))]

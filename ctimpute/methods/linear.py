@@ -38,18 +38,20 @@ def fit_linear(update: Update, target: Target, scores: Floats | None = None) -> 
     return fit
 
 
-def fit_arrays(task: Task, x: Floats, y: Floats, weights: Floats | None = None) -> Regression:
+def fit_arrays(
+    task: Task, x: Floats, y: Floats, weights: Floats | None = None, labels: Sequence[str] | None = None
+) -> Regression:
     """Regress y on the step's predictors in rows of the method's own choosing: a fit with one chain.
 
-    `weights` count each row's repeats, as in a bootstrap sample.
+    `weights` count each row's repeats, as in a bootstrap sample. `labels` name the columns of x, if they are not
+    all of the step's predictors.
     """
     weights = np.ones(len(y)) if weights is None else weights
     used = weights > 0
     means, rows = centred(np.column_stack([x, y])[used], weights[used])
     rows *= np.sqrt(weights[used] / weights[used].mean())[:, None]
     fit = regress(means[None], (rows.T @ rows)[None], len(rows))
-    if x.shape[1] == len(task.step.predictors):
-        log_screening(task, fit.kept[0], fit.shrunk[0])
+    log_screening(task, fit.kept[0], fit.shrunk[0], labels=labels)
     return fit
 
 

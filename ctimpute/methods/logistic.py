@@ -7,14 +7,7 @@ import numpy as np
 
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.likelihoods import Likelihood, Multinomial, ProportionalOdds
-from ctimpute.kernels.logistic import (
-    Mode,
-    draw_classes,
-    draw_parameters,
-    find_mode,
-    pseudo_cases,
-    slope_precision,
-)
+from ctimpute.kernels.logistic import Mode, draw_classes, draw_parameters, find_mode, pseudo_cases, slope_precision
 from ctimpute.kernels.regression import screen
 from ctimpute.methods.contract import Method
 from ctimpute.methods.linear import log_screening, standardiser

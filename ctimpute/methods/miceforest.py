@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctimpute.checks import finite_number, one_of, whole_number
+from ctimpute.checks import finite_number, one_of
 from ctimpute.errors import InputError, import_extra
 from ctimpute.kernels.arrays import Ints
 from ctimpute.kernels.donors import nearest
@@ -40,13 +40,12 @@ class MiceForest(TreeMethod):
     learning_rate: float = 0.1
 
     def __post_init__(self) -> None:
-        for option in ("mean_match_candidates", "num_iterations", "max_depth", "min_data_in_leaf"):
-            object.__setattr__(self, option, whole_number(getattr(self, option), option))
+        super().__post_init__()
         one_of(self.boosting, ("random_forest", "gbdt"), "boosting")
         rate = finite_number(self.learning_rate, "learning_rate", least=1e-6, most=1)
         if rate != MiceForest.learning_rate and self.boosting != "gbdt":
             raise InputError("learning_rate has no effect on a random forest. Add boosting='gbdt', or drop it.")
-        object.__setattr__(self, "learning_rate", rate)
+        self.keep("learning_rate", rate)
 
     def check(self, step: Step) -> None:
         with warnings.catch_warnings():

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctimpute.checks import finite_number, flag
+from ctimpute.checks import finite_number
 from ctimpute.columns.coding import Kind
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.midas import choose_donors, closeness, left_out_slopes
 from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.kernels.streams import resample
 from ctimpute.methods.contract import ChainMethod
-from ctimpute.methods.donors import require_donors, within_bounds
+from ctimpute.methods.donors import require_donors
 from ctimpute.methods.linear import fit_arrays
 from ctimpute.methods.step import Step
 from ctimpute.methods.update import Task
@@ -32,9 +32,9 @@ class Midastouch(ChainMethod):
     outout: bool = True
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.midas_kappa is not None:
-            object.__setattr__(self, "midas_kappa", finite_number(self.midas_kappa, "midas_kappa", least=0))
-        object.__setattr__(self, "outout", flag(self.outout, "outout"))
+            self.keep("midas_kappa", finite_number(self.midas_kappa, "midas_kappa", least=0))
 
     def check(self, step: Step) -> None:
         require_donors(self, step)
@@ -44,10 +44,10 @@ class Midastouch(ChainMethod):
         rows, counts = np.unique(task.rng.integers(target.n_fit, size=target.n_fit), return_counts=True)
         x, y, repeats = task.x_fit[rows], in_standard_units(target.observed)[0][rows], counts.astype(float)
         uniforms = task.rng.random(len(target.rows))
-        eligible = within_bounds(target, target.observed[rows])
+        eligible = target.within_bounds(target.observed[rows])
         if not eligible.any():
             task.log("a bootstrap sample had no value within the bounds, so donors were drawn at random")
-            return resample(target.observed[within_bounds(target, target.observed)], uniforms)
+            return resample(target.observed[target.within_bounds(target.observed)], uniforms)
 
         fit = fit_arrays(task, x, y, repeats)
         explained = (fit.whitened**2).sum()

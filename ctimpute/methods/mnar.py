@@ -12,10 +12,10 @@ from ctimpute.columns.coding import Categories, Column
 from ctimpute.errors import InputError, counted, quoted
 from ctimpute.formula.expression import Expression
 from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.normal import truncated
 from ctimpute.methods.contract import NUMBERS, Method
-from ctimpute.methods.linear import fit_linear, on_design, predict, units
+from ctimpute.methods.linear import fit_linear
 from ctimpute.methods.logistic import LogReg, fit_logistic
+from ctimpute.methods.norm import line, with_noise
 from ctimpute.methods.step import Step
 from ctimpute.methods.update import Task, Update
 
@@ -57,7 +57,7 @@ class Shifted(Method):
 
     def __post_init__(self) -> None:
         if is_number(self.ums):
-            object.__setattr__(self, "ums", finite_number(self.ums, "ums"))
+            self.keep("ums", finite_number(self.ums, "ums"))
         elif not isinstance(self.ums, str) or not self.ums.strip():
             raise InputError(f"ums must be a number, or text such as '-3 + 2*age', not {quoted(self.ums)}.")
 
@@ -112,10 +112,7 @@ class MNARNorm(Shifted):
                 task.log("has one observed value, so each imputation is that value plus the shift")
             return np.full((len(update.rngs), len(target.rows)), target.observed[0]) + self.shift(update)
         sigma, coefficients = fit_linear(update, target).draw(update.rngs)
-        centre, scale = units(update, target)
-        mean = centre + scale * predict(update.recipients, on_design(update, coefficients[:, 1]))
-        noise = update.normals(len(target.rows))
-        return truncated(mean + self.shift(update), scale * sigma[:, None], noise, target.bounds)
+        return with_noise(update, line(update, coefficients[:, 1]) + self.shift(update), sigma)
 
 
 @dataclass(frozen=True)

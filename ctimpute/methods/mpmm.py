@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctimpute.checks import whole_number
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.patterns import patterns
 from ctimpute.kernels.regression import canonical_weights
 from ctimpute.kernels.scaling import centred
 from ctimpute.methods.blocks import cells_to_fill, require_overlap
 from ctimpute.methods.contract import ChainMethod
-from ctimpute.methods.donors import fit_columns, matched, require_donors, within_bounds
+from ctimpute.methods.donors import matched, require_donors
+from ctimpute.methods.linear import fit_arrays
 from ctimpute.methods.step import Step
 from ctimpute.methods.update import Task
 
@@ -30,9 +30,6 @@ class MPMM(ChainMethod):
     joint = True
 
     donors: int = 5
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "donors", whole_number(self.donors, "donors"))
 
     def check(self, step: Step) -> None:
         require_overlap(self, step)
@@ -56,7 +53,7 @@ class MPMM(ChainMethod):
         """Any row that observed a wanted column may donate: complete rows alone are biased under dropout."""
         rows = np.flatnonzero(block.fit[:, wanted].any(axis=1) & ~np.isnan(block.codes[:, wanted | given]).any(axis=1))
         targets = [(j, task.step.targets[j]) for j in np.flatnonzero(wanted)]
-        eligible = np.all([within_bounds(target, block.codes[rows, j]) for j, target in targets], axis=0)
+        eligible = np.all([target.within_bounds(block.codes[rows, j]) for j, target in targets], axis=0)
         if not eligible.any():
             raise self.refusal(
                 task.step,
@@ -66,7 +63,7 @@ class MPMM(ChainMethod):
         both = block.design[np.ix_(rows, np.concatenate([predictors, block.own(wanted)]))]
         p, deviations = len(predictors), centred(both)[1]
         combination = deviations[:, p:] @ canonical_weights(deviations.T @ deviations, p, len(rows))
-        fit = fit_columns(task, both[:, :p], combination, [task.step.layout.labels[j] for j in predictors])
+        fit = fit_arrays(task, both[:, :p], combination, labels=[task.step.layout.labels[j] for j in predictors])
         x = block.design[np.ix_(recipients, predictors)]
         return rows[matched(fit, both[:, :p], x, eligible, self.donors, task.rng)]
 

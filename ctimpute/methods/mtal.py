@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ctimpute.checks import finite_number, flag, one_of, whole_number
+from ctimpute.checks import finite_number, listed_numbers, one_of, whole_number
 from ctimpute.columns.coding import Kind
 from ctimpute.errors import InputError, quoted
 from ctimpute.kernels.arrays import Bools, Floats
@@ -16,6 +16,7 @@ from ctimpute.kernels.mtal.ensemble import NetworkModel, draw_member
 from ctimpute.kernels.mtal.settings import Architecture, Group
 from ctimpute.kernels.mtal.tuning import FEWEST, Candidates, CrossFit, tune
 from ctimpute.kernels.outcome_models import OutcomeModel
+from ctimpute.kernels.patterns import distinct_patterns
 from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.methods.copula_block import CopulaBlock
 from ctimpute.methods.families import Arm, Binary, Gaussian
@@ -61,19 +62,13 @@ class MTAL(CopulaBlock):
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of(self.family, (None, "gaussian", "binary"), "family")
-        layers = tuple(whole_number(width, "Each of layers") for width in _listed(self.layers, "layers"))
+        layers = tuple(whole_number(width, "Each of layers") for width in listed_numbers(self.layers, "layers"))
         if max(layers) > _WIDEST:
             raise InputError(f"layers has a width of {max(layers):,}. The most is {_WIDEST:,}.")
-        checked = {
-            "layers": layers,
-            "selection": flag(self.selection, "selection"),
-            "penalty": _choices(self.penalty, "penalty", math.inf, endless=True),
-            "l1_ratio": _choices(self.l1_ratio, "l1_ratio", 1),
-            "adversary": _choices(self.adversary, "adversary", 100),
-            "steps": None if self.steps is None else whole_number(self.steps, "steps"),
-        }
-        for option, value in checked.items():
-            object.__setattr__(self, option, value)
+        self.keep("layers", layers)
+        self.keep("penalty", _choices(self.penalty, "penalty", math.inf, endless=True))
+        self.keep("l1_ratio", _choices(self.l1_ratio, "l1_ratio", 1))
+        self.keep("adversary", _choices(self.adversary, "adversary", 100))
 
     def check(self, step: Step) -> None:
         super().check(step)
@@ -118,16 +113,9 @@ class MTAL(CopulaBlock):
 
     def _group(self, step: Step, target: Target, inside: Bools, x: Floats, y: Floats) -> Group:
         own = target.fit[inside]
-        groups = np.unique([one.fit[inside][~own] for one in step.targets], axis=1, return_inverse=True)[1].ravel()
-        return Group(
-            Architecture(tuple(self.layers), self.selection, self.steps),
-            x,
-            np.flatnonzero(own),
-            y,
-            np.flatnonzero(~own),
-            1 / np.bincount(groups)[groups],
-            step.prepared["binary"],
-        )
+        _, groups, sizes = distinct_patterns(np.column_stack([one.fit[inside][~own] for one in step.targets]))
+        architecture, binary = Architecture(tuple(self.layers), self.selection, self.steps), step.prepared["binary"]
+        return Group(architecture, x, np.flatnonzero(own), y, np.flatnonzero(~own), 1 / sizes[groups], binary)
 
     def _tuned(self, task: Task, target: Target, group: Group) -> CrossFit:
         """One search serves every chain, so its random numbers come from the seed that they all descend from."""
@@ -151,15 +139,9 @@ def _digest(label: str, *arrays: np.ndarray) -> str:
     return hashlib.sha256(b"".join([label.encode(), *(array.astype("<f4").tobytes() for array in arrays)])).hexdigest()
 
 
-def _listed(given: Any, argument: str) -> list[Any]:
-    if not (values := np.ravel(np.asarray(given, dtype=object)).tolist()):
-        raise InputError(f"{argument} is empty. Give at least one number.")
-    return values
-
-
 def _choices(given: Any, argument: str, most: float, *, endless: bool = False) -> tuple[float, ...]:
     values = (
         value if endless and value == math.inf else finite_number(value, argument, least=0, most=most)
-        for value in _listed(given, argument)
+        for value in listed_numbers(given, argument)
     )
     return tuple(sorted(set(values)))

@@ -11,12 +11,16 @@ from ctimpute.methods.linear import fit_arrays, fit_linear, on_design, predict, 
 from ctimpute.methods.update import Task, Update
 
 
-def _values(update: Update, coefficients: Floats, sigma: Floats) -> Floats:
-    """The regression line plus normal noise, in the target's units and within its bounds."""
+def line(update: Update, coefficients: Floats) -> Floats:
+    """The regression line at the rows to fill, in the target's units."""
+    centre, scale = units(update, update.step.target)
+    return centre + scale * predict(update.recipients, on_design(update, coefficients))
+
+
+def with_noise(update: Update, means: Floats, sigma: Floats) -> Floats:
+    """Normal draws around the means, within the target's bounds. Each chain's `sigma` is in standard units."""
     target = update.step.target
-    centre, scale = units(update, target)
-    mean = centre + scale * predict(update.recipients, on_design(update, coefficients))
-    return truncated(mean, scale * sigma[:, None], update.normals(len(target.rows)), target.bounds)
+    return truncated(means, units(update, target)[1] * sigma[:, None], update.normals(means.shape[1]), target.bounds)
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,7 @@ class Norm(Method):
 
     def impute(self, update: Update) -> Floats:
         sigma, coefficients = fit_linear(update, update.step.target).draw(update.rngs)
-        return _values(update, coefficients[:, 1], sigma)
+        return with_noise(update, line(update, coefficients[:, 1]), sigma)
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class NormNob(Method):
 
     def impute(self, update: Update) -> Floats:
         fit = fit_linear(update, update.step.target)
-        return _values(update, fit.estimate(), np.sqrt(fit.rss / fit.df))
+        return with_noise(update, line(update, fit.estimate()), np.sqrt(fit.rss / fit.df))
 
 
 @dataclass(frozen=True)
@@ -53,9 +57,7 @@ class NormPredict(Method):
     kinds = NUMBERS
 
     def impute(self, update: Update) -> Floats:
-        centre, scale = units(update, update.step.target)
-        estimate = fit_linear(update, update.step.target).estimate()
-        return centre + scale * predict(update.recipients, on_design(update, estimate))
+        return line(update, fit_linear(update, update.step.target).estimate())
 
 
 @dataclass(frozen=True)

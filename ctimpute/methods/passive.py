@@ -18,7 +18,7 @@ from ctimpute.methods.update import Update
 class Passive(Method):
     """Passive imputation, written `"~ I(wgt / (hgt / 100)^2)"`.
 
-    It is computed once more after the last sweep, so it agrees with its inputs in any visit sequence.
+    It is computed once more after the last sweep, so it agrees with its inputs under any `visit_sequence`.
     """
 
     name = "passive"

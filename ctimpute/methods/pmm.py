@@ -1,12 +1,12 @@
 """Predictive mean matching."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
-from ctimpute.checks import one_of, whole_number
+from ctimpute.checks import one_of
 from ctimpute.columns.coding import Categories, Column, Kind, distinct, encode_values
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.matching import match
@@ -18,7 +18,23 @@ from ctimpute.methods.update import Update
 
 
 @dataclass(frozen=True)
-class PMM(Method):
+class Matching(Method):
+    """The options and the search that `PMM` and `ClusterPMM` share."""
+
+    donors: int = 5
+    matchtype: Literal[0, 1, 2] = 1
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.keep("matchtype", int(one_of(self.matchtype, (0, 1, 2), "matchtype")))
+
+    def lines(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """Of each chain's estimated and drawn coefficients, those that predict the donors and the recipients."""
+        return coefficients[:, int(self.matchtype == 2)], coefficients[:, int(self.matchtype != 0)]
+
+
+@dataclass(frozen=True)
+class PMM(Matching):
     """Borrow the value of an observed row whose predicted mean is near; Little (1988).
 
     donors: how many of the nearest rows to choose among.
@@ -31,15 +47,12 @@ class PMM(Method):
 
     name = "pmm"
 
-    donors: int = 5
-    matchtype: int = 1
-    exclude: Any = ()
+    exclude: Hashable | Iterable[Hashable] = ()
 
     def __post_init__(self) -> None:
-        several = isinstance(self.exclude, Iterable) and not isinstance(self.exclude, str)
-        object.__setattr__(self, "exclude", tuple(self.exclude) if several else (self.exclude,))
-        object.__setattr__(self, "donors", whole_number(self.donors, "donors"))
-        object.__setattr__(self, "matchtype", int(one_of(self.matchtype, (0, 1, 2), "matchtype")))
+        super().__post_init__()
+        given = self.exclude
+        self.keep("exclude", tuple(given) if isinstance(given, Iterable) and not isinstance(given, str) else (given,))
 
     def unusable(self, column: Column, codes: Floats) -> Bools | None:
         return np.isin(codes, encode_values(column, self.exclude, "exclude")) if self.exclude else None
@@ -53,9 +66,8 @@ class PMM(Method):
     def impute(self, update: Update) -> Floats:
         target = update.step.target
         _, coefficients = fit_linear(update, target, _level_scores(update, target)).draw(update.rngs)
-        coefficients = on_design(update, coefficients)
-        scores = predict(update.design.matrix, coefficients[:, int(self.matchtype == 2)])
-        wanted = predict(update.recipients, coefficients[:, int(self.matchtype != 0)])
+        for_donors, for_recipients = self.lines(on_design(update, coefficients))
+        scores, wanted = predict(update.design.matrix, for_donors), predict(update.recipients, for_recipients)
         donors = match(scores, _barred(target), wanted, self.donors, update.uniforms(len(target.rows)))
         return target.codes.take(donors)
 
@@ -63,7 +75,7 @@ class PMM(Method):
 def _barred(target: Target) -> Ints:
     if target.bounds is None:
         return target.unfit
-    return np.flatnonzero(~target.fit | (target.codes < target.bounds[0]) | (target.codes > target.bounds[1]))
+    return np.flatnonzero(~target.fit | ~target.within_bounds(target.codes))
 
 
 def _level_scores(update: Update, target: Target) -> Floats | None:

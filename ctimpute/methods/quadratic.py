@@ -12,7 +12,8 @@ from ctimpute.kernels import parabola
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.methods.contract import NUMBERS, ChainMethod
-from ctimpute.methods.donors import fit_columns, matched, require_donors, within_bounds
+from ctimpute.methods.donors import matched, require_donors
+from ctimpute.methods.linear import fit_arrays
 from ctimpute.methods.step import Step
 from ctimpute.methods.update import Task
 
@@ -70,8 +71,8 @@ class Quadratic(ChainMethod):
         vertex = -linear / (2 * quadratic)
         right, mirrored = y > vertex, 2 * vertex - y
         images = centre + scale * mirrored
-        two_roots = (y.min() <= mirrored) & (mirrored <= y.max()) & within_bounds(target, images)
-        two_roots &= within_bounds(target, target.observed)
+        two_roots = (y.min() <= mirrored) & (mirrored <= y.max()) & target.within_bounds(images)
+        two_roots &= target.within_bounds(target.observed)
         if len(np.unique(right[two_roots])) < 2:
             return target.observed[donors]
         outcomes = np.append(outcome[target.fit][two_roots], outcome[target.rows])
@@ -89,8 +90,8 @@ class _Matcher:
 
     def donors(self, values: Floats, rows: Ints) -> Ints:
         task, x = self.task, self.x[self.task.target.fit]
-        eligible = within_bounds(task.target, task.target.observed)
-        fit = fit_columns(task, x, values, self.labels)
+        eligible = task.target.within_bounds(task.target.observed)
+        fit = fit_arrays(task, x, values, labels=self.labels)
         return matched(fit, x, self.x[rows], eligible, _DONORS, task.rng)
 
 

@@ -13,7 +13,7 @@ from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.mmrm.model import pattern_sums
 from ctimpute.kernels.mmrm.posterior import draw_parameters
 from ctimpute.kernels.mmrm.reml import reml
-from ctimpute.kernels.mmrm.strategies import STRATEGIES, Patients, completed
+from ctimpute.kernels.mmrm.strategies import STRATEGIES, PatientEvents, completed
 from ctimpute.kernels.regression import screen
 from ctimpute.kernels.scaling import centre_and_scale
 from ctimpute.methods.contract import NUMBERS, Method
@@ -45,7 +45,9 @@ class Reference(Method):
     onset: Hashable
     by_arm: bool
 
-    def patients(self, columns: Mapping[Hashable, Column], codes: Mapping[Hashable, Floats], visits: int) -> Patients:
+    def patients(
+        self, columns: Mapping[Hashable, Column], codes: Mapping[Hashable, Floats], visits: int
+    ) -> PatientEvents:
         """Every row's arm and event."""
         member = codes[self.treatment][:, None] == encode_values(columns[self.treatment], self.arms, "arms")
         strategy, onset = np.nan_to_num(codes[self.strategy]), np.nan_to_num(codes[self.onset], nan=visits)
@@ -58,7 +60,7 @@ class Reference(Method):
                 "Give them another strategy in events."
             )
         arm = member.argmax(axis=1)
-        return Patients(arm, arm * self.by_arm, strategy.astype(np.intp), onset.astype(np.intp))
+        return PatientEvents(arm, arm * self.by_arm, strategy.astype(np.intp), onset.astype(np.intp))
 
     def check(self, step: Step) -> None:
         patients = self.patients(step.layout.columns, step.layout.codes, len(step.targets))
@@ -76,11 +78,12 @@ class Reference(Method):
                 "determined by the covariates and the other visits. Drop that visit, or share the covariance."
             )
         lost = max(np.isnan(y[fitted.arm == arm]).mean(axis=0).max() for arm in range(len(self.arms)))
-        rounds = min(math.ceil(math.log(1e-3) / math.log(max(lost, 0.6))), 300)  # `lost` stands for the chain's rate
+        # Data augmentation converges about as fast as the powers of the share that is missing; Schafer (1997), ch. 3.
+        rounds = min(math.ceil(math.log(1e-3) / math.log(max(lost, 0.6))), 300)
         step.prepared.update(patients=patients, rows=rows, y=y, kept=kept, units=(centre, scale), rounds=rounds)
         step.prepared["reml"] = estimate.covariances
 
-    def design(self, covariates: Floats, patients: Patients) -> Floats:
+    def design(self, covariates: Floats, patients: PatientEvents) -> Floats:
         """An indicator for each arm, and the covariates. Each gets a coefficient at every visit."""
         arms = np.broadcast_to(np.eye(len(self.arms))[patients.arm], (*covariates.shape[:-1], len(self.arms)))
         return np.concatenate([arms, covariates], axis=-1)
@@ -101,10 +104,8 @@ class Reference(Method):
         y = np.column_stack([target.codes[step.rows] for target in step.targets])
         if not update.closing:  # the strategy says nothing of the covariates, so they are imputed under MAR
             y, patients = patients.to_fit(y), patients._replace(strategy=0 * patients.strategy)
-        noise = update.normals(*y.shape)
-        return centre + scale * completed(
-            (y - centre) / scale, covariates.take(step.rows, axis=1), patients, fit, noise
-        )
+        noise, covariates = update.normals(*y.shape), covariates.take(step.rows, axis=1)
+        return centre + scale * completed((y - centre) / scale, covariates, patients, fit, noise)
 
     def _require_slopes(self, x: Floats, y: Floats, step: Step, rows: Bools, kept: Bools) -> None:
         """Refuse a covariate that the patients at some visit say nothing about. `x` and `y` are of the `rows`."""
@@ -128,7 +129,7 @@ class Reference(Method):
                 f"effect of {listing(lost) or 'the covariates'} at that visit. Merge rare levels, or drop a covariate."
             )
 
-    def _require_outcomes(self, y: Floats, patients: Patients, names: Sequence[Hashable]) -> None:
+    def _require_outcomes(self, y: Floats, patients: PatientEvents, names: Sequence[Hashable]) -> None:
         seen = ~np.isnan(y)
         for (k, arm), (j, name) in product(enumerate(self.arms), enumerate(names)):
             if not seen[patients.arm == k, j].any():

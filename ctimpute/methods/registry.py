@@ -1,62 +1,25 @@
-"""Methods by their names in mice. Listing a class here enrols it in the contract test."""
+"""Methods by their names in mice: those listed here, and all that `ct.methods` exports. Each gets the contract test."""
 
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import Any
 
+from ctimpute import methods
 from ctimpute.errors import InputError, listing, quoted, suggestion
-from ctimpute.methods import multilevel
 from ctimpute.methods.contract import Method
 from ctimpute.methods.function import Function
-from ctimpute.methods.gmcg import GMCG
-from ctimpute.methods.lasso import LassoLogReg, LassoNorm, LassoSelectLogReg, LassoSelectNorm
 from ctimpute.methods.lda import LDA
 from ctimpute.methods.logistic import LogReg, LogRegBoot, Polr, PolyReg
-from ctimpute.methods.miceforest import MiceForest
-from ctimpute.methods.midastouch import Midastouch
-from ctimpute.methods.mnar import MNARLogReg, MNARNorm
-from ctimpute.methods.mpmm import MPMM
-from ctimpute.methods.mtal import MTAL
-from ctimpute.methods.mvn import MVN
+from ctimpute.methods.multilevel.cluster_mean import ClusterMean
+from ctimpute.methods.multilevel.level_two import ClusterNorm
 from ctimpute.methods.norm import Norm, NormBoot, NormNob, NormPredict
 from ctimpute.methods.passive import Passive
 from ctimpute.methods.pmm import PMM
-from ctimpute.methods.quadratic import Quadratic
 from ctimpute.methods.simple import Mean, Sample
-from ctimpute.methods.spc import SPC
-from ctimpute.methods.trees import CART, RF
 
-_CLASSES: list[type[Method]] = [
-    PMM,
-    Midastouch,
-    Quadratic,
-    Norm,
-    NormNob,
-    NormBoot,
-    NormPredict,
-    Mean,
-    Sample,
-    LogReg,
-    LogRegBoot,
-    PolyReg,
-    Polr,
-    LDA,
-    LassoNorm,
-    LassoSelectNorm,
-    LassoLogReg,
-    LassoSelectLogReg,
-    CART,
-    RF,
-    MiceForest,
-    MNARNorm,
-    MNARLogReg,
-    MVN,
-    MPMM,
-    GMCG,
-    SPC,
-    MTAL,
-    *multilevel.METHODS,
-]
+_COMMONEST = [PMM, Norm, LogReg, PolyReg, Polr]  # first, for the choices that an error lists
+_OTHERS = [NormNob, NormBoot, NormPredict, Mean, Sample, LogRegBoot, LDA, ClusterMean, ClusterNorm]
+_CLASSES: list[Any] = [*_COMMONEST, *_OTHERS, *(getattr(methods, name) for name in methods.__all__)]
 METHODS: dict[str, type[Method]] = {method.name: method for method in _CLASSES}
 _JOINT_REMEDY = "For a block of numbers without clusters use 'mvn', and for clusters the '2l.' methods."
 _REMEDIES = {"jomoImpute": _JOINT_REMEDY, "panImpute": _JOINT_REMEDY}  # for methods of mice that we lack

@@ -37,9 +37,8 @@ class Shares(Method):
 
     def impute(self, update: Update) -> Floats:
         counts = (update.step.target.observed[:, None] == self.levels).sum(axis=0) + 1 / len(self.levels)
-        return np.array(
-            [rng.choice(self.levels, len(update.step.rows), p=rng.dirichlet(counts)) for rng in update.rngs]
-        )
+        size = len(update.step.rows)
+        return np.array([rng.choice(self.levels, size, p=rng.dirichlet(counts)) for rng in update.rngs])
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from ctimpute.checks import finite_number, flag, known_columns, one_of
+from ctimpute.checks import finite_number, known_columns, one_of
 from ctimpute.columns.coding import Kind
 from ctimpute.errors import InputError, counted, quoted
 from ctimpute.kernels.arrays import Floats
@@ -48,14 +48,13 @@ class SPC(CopulaBlock):
     def __post_init__(self) -> None:
         super().__post_init__()
         one_of(self.family, FAMILIES, "family")
-        object.__setattr__(self, "shrinkage", flag(self.shrinkage, "shrinkage"))
-        object.__setattr__(self, "censored", tuple(self.censored))
+        self.keep("censored", tuple(self.censored))
         if self.family == "survival":
-            object.__setattr__(self, "horizon", finite_number(self.horizon, "horizon", least=0))
+            self.keep("horizon", finite_number(self.horizon, "horizon", least=0))
         elif self.horizon is not None or self.censored:
             raise InputError(f"horizon and censored are for family='survival', not {self.family!r}. Leave them out.")
         if FAMILIES[self.family].labels:
-            object.__setattr__(self, "kinds", ANY_KIND - {Kind.NOMINAL})
+            self.keep("kinds", ANY_KIND - {Kind.NOMINAL})
 
     def check(self, step: Step) -> None:
         super().check(step)

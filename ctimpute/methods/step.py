@@ -40,6 +40,11 @@ class Target:
         """The values to learn from."""
         return self.codes[self.fit]
 
+    def within_bounds(self, values: Floats) -> Bools:
+        """Which of these values may be imputed."""
+        low, high = self.bounds or (-np.inf, np.inf)
+        return (low <= values) & (values <= high)
+
     @cached_property
     def unfit(self) -> Ints:
         """The rows not to learn from. Usually they are `rows`, and then they are the same object."""

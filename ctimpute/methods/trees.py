@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctimpute.checks import finite_number, whole_number
+from ctimpute.checks import finite_number
 from ctimpute.columns.coding import Kind
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.streams import resample
@@ -59,8 +59,8 @@ class CART(TreeMethod):
     cp: float = 1e-4
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "minbucket", whole_number(self.minbucket, "minbucket"))
-        object.__setattr__(self, "cp", finite_number(self.cp, "cp", least=0, most=1))
+        super().__post_init__()
+        self.keep("cp", finite_number(self.cp, "cp", least=0, most=1))
 
     def donors(self, task: Task, x: np.ndarray, y: np.ndarray, wanted: np.ndarray) -> Ints:
         if len(y) < 3 * self.minbucket:
@@ -81,9 +81,6 @@ class RF(TreeMethod):
     proper = False
 
     ntree: int = 10
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "ntree", whole_number(self.ntree, "ntree"))
 
     def donors(self, task: Task, x: np.ndarray, y: np.ndarray, wanted: np.ndarray) -> Ints:
         least = 6 if y.dtype.kind == "f" else 2  # Breiman's node sizes: 5 for numbers and 1 for classes

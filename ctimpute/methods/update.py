@@ -8,14 +8,14 @@ from typing import Any, Protocol
 import numpy as np
 
 from ctimpute.kernels import streams
-from ctimpute.kernels.arrays import Floats, Ints
+from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.scaling import means_and_cross
 from ctimpute.methods.design_matrices import CANCELLATION, DesignMatrices
 from ctimpute.methods.step import Step, Target
 
 
 class Log(Protocol):
-    """Writes to `logged_events`. `changed` says that the event is about the values, and not only their model."""
+    """Writes to `logged_events`. `changed` says that the entry is about the values, and not only their model."""
 
     def __call__(self, chain: int, name: Hashable, message: str, *, changed: bool = False) -> None: ...
 
@@ -84,7 +84,7 @@ def _square(rows: Floats) -> Floats:
     return rows.transpose(0, 2, 1) @ rows
 
 
-def _repair(matrix: Floats, target: Target, columns: Ints, doubtful: Any, means: Floats, cross: Floats) -> None:
+def _repair(matrix: Floats, target: Target, columns: Ints, doubtful: Bools, means: Floats, cross: Floats) -> None:
     suspects = matrix[:, columns[doubtful]][target.fit]
     if (suspects == suspects[0]).all():  # the usual cause, and a cheap one: a level that these rows lack
         means[doubtful], cross[doubtful], cross[:, doubtful] = suspects[0], 0.0, 0.0
@@ -92,34 +92,13 @@ def _repair(matrix: Floats, target: Target, columns: Ints, doubtful: Any, means:
     means[:], cross[:] = means_and_cross(matrix[np.ix_(target.fit, columns)])
 
 
-@dataclass(eq=False)
 class Task:
     """An update of one chain. Predictors are finite and standardised, and have no intercept."""
 
-    update: Update
-    chain: int
-
-    @property
-    def step(self) -> Step:
-        return self.update.step
-
-    @property
-    def target(self) -> Target:
-        return self.update.step.target
-
-    @property
-    def rng(self) -> np.random.Generator:
-        return self.update.rngs[self.chain]
-
-    @property
-    def memory(self) -> dict[str, Any]:
-        """Kept between sweeps. Replace an entry, never change it in place."""
-        return self.update.memories[self.chain]
-
-    @property
-    def cache(self) -> dict[str, Any]:
-        """Costly fits, by a digest of the data that they were fitted to."""
-        return self.update.caches[self.chain]
+    def __init__(self, update: Update, chain: int) -> None:
+        self.update, self.chain = update, chain
+        self.step, self.target = update.step, update.step.target
+        self.rng, self.memory, self.cache = update.rngs[chain], update.memories[chain], update.caches[chain]
 
     @property
     def x(self) -> Floats:
@@ -149,5 +128,5 @@ class Task:
         return self.update.design.column(name, chains=slice(self.chain, self.chain + 1))[0]
 
     def log(self, message: str, target: Target | None = None, *, changed: bool = False) -> None:
-        """Record an event. Keep counts and values out of it, so that its repeats can be summed up."""
+        """Add a log entry. Keep counts and values out of it, so that its repeats can be summed up."""
         self.update.log(self.chain, (target or self.target).name, message, changed=changed)

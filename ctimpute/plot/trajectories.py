@@ -16,7 +16,7 @@ from ctimpute.plot.style import GROUPS, GUIDE, IMPUTED, OBSERVED, canvas, label_
 from ctimpute.trials import Trajectories
 from ctimpute.trials.longitudinal import positions
 from ctimpute.trials.trajectories.panel import Roles
-from ctimpute.trials.trajectories.question import ask
+from ctimpute.trials.trajectories.scenario import make_scenario
 from ctimpute.workers import one_blas_thread
 
 _MOST_PATIENTS = 36
@@ -37,11 +37,11 @@ def course(
     `patients` are ids. The default is six that span the doses given. `data` brings new patients.
     """
     roles, name, k = _roles(model, outcome)
-    level, question = probability(level, "level"), model._ask({"dose": dose}, data, False)
-    panel = question.panel
-    rows = _patients(patients, panel.grid.patients, question.own.sum(axis=(1, 2)))
+    level, scenario = probability(level, "level"), make_scenario(model.record, {"dose": dose}, data).warned()
+    panel = scenario.panel
+    rows = _patients(patients, panel.grid.patients, scenario.own.sum(axis=(1, 2)))
     with one_blas_thread():
-        (mean,), (lower, upper) = question.expected(model.record.fit), question.course_limits(level)
+        (mean,), (lower, upper) = scenario.expected(model.record.fit), scenario.course_limits(level)
     figure, all_axes = panels(len(rows))
     for row, axes in zip(rows, all_axes, strict=True):
         x = _time_axis(axes, roles, name)
@@ -50,7 +50,7 @@ def course(
         axes.plot(x, panel.courses[name][row], ".-", color=OBSERVED)
         axes.set_title(f"Patient {literal(panel.grid.patients[row], 20)}")
     entries = {"Observed": swatch(OBSERVED), f"{_under(dose)}, with {100 * level:g}% band": swatch(IMPUTED)}
-    legend(figure, entries, _caution(question.outside[rows]))
+    legend(figure, entries, _caution(scenario.outside[rows]))
     return figure
 
 
@@ -62,17 +62,17 @@ def mean_courses(model: Trajectories, *, dose: Any = 0, outcome: Hashable = None
     """
     roles, name, k = _roles(model, outcome)
     fitted, level = model.record, probability(level, "level")
-    question = model._ask({"dose": dose}, None, False)
+    scenario = make_scenario(model.record, {"dose": dose}, None).warned()
     with one_blas_thread():
-        factual = question.as_treated().expected(fitted.fit)[0, :, k]
-        mean, margin = (part[k] for part in question.mean_course(level))
+        factual = scenario.as_treated().expected(fitted.fit)[0, :, k]
+        mean, margin = (part[k] for part in scenario.mean_course(level))
     figure, axes = canvas(7.2, 4.8)
     x, entries = _time_axis(axes, roles, name), {}
     for colour, (label, rows) in zip(GROUPS, _arms(fitted.panel.doses, roles).items(), strict=False):
         (entries[f"{label} (n = {len(rows):,})"],) = axes.plot(x, factual[rows].mean(axis=0), color=colour)
     axes.fill_between(x, mean - margin, mean + margin, color=IMPUTED, alpha=0.2, linewidth=0)
     (entries[f"{_under(dose)}, with {100 * level:g}% band"],) = axes.plot(x, mean, "--", color=IMPUTED)
-    legend(figure, entries, _caution(question.outside), across=2)
+    legend(figure, entries, _caution(scenario.outside), across=2)
     return figure
 
 
@@ -100,12 +100,14 @@ def dose_response(
     grid = np.unique(span if doses is None else [finite_number(one, "Each of doses") for one in np.ravel(doses)])
     if not len(grid):
         raise InputError("doses is empty. Give at least one number.")
-    questions = [ask(fitted, {"dose": dict.fromkeys(roles.doses, 0) | {treatment: one}}, None, False) for one in grid]
+    scenarios = [
+        make_scenario(fitted, {"dose": dict.fromkeys(roles.doses, 0) | {treatment: one}}, None) for one in grid
+    ]
     with one_blas_thread():
-        mean, margin = np.array([question.mean_course(level) for question in questions])[:, :, k, visit].T
+        mean, margin = np.array([scenario.mean_course(level) for scenario in scenarios])[:, :, k, visit].T
     if np.isnan(mean).any():
         raise InputError(f"The model has no {quoted(name)} at {quoted(roles.times[visit])}. Give another time.")
-    outside = np.array([question.outside[:, visit - roles.start].any() for question in questions])
+    outside = np.array([scenario.outside[:, visit - roles.start].any() for scenario in scenarios])
     figure, axes = canvas()
     axes.fill_between(grid, mean - margin, mean + margin, color=IMPUTED, alpha=0.2, linewidth=0)
     entries = {f"Mean, with {100 * level:g}% band": axes.plot(grid, mean, color=IMPUTED)[0]}

@@ -1,7 +1,6 @@
 """What a trial statistician calls. Each builds a block, and lets the sampler impute it."""
 
-from ctimpute.trials.dropout.reference_based import reference_based
-from ctimpute.trials.dropout.result import ReferenceBased
+from ctimpute.trials.dropout.reference_based import ReferenceBased, reference_based
 from ctimpute.trials.dropout.tipping_point import TippingPoint
 from ctimpute.trials.potential.mtal import mtal
 from ctimpute.trials.potential.partial_correlation import partial_correlation
@@ -9,7 +8,7 @@ from ctimpute.trials.potential.potential_outcomes import PotentialOutcomes
 from ctimpute.trials.potential.sensitivity import Sensitivity
 from ctimpute.trials.potential.spc import spc
 from ctimpute.trials.trajectories.gmcg import gmcg
-from ctimpute.trials.trajectories.result import Trajectories
+from ctimpute.trials.trajectories.trajectories import Trajectories
 
 __all__ = [
     "PotentialOutcomes",

@@ -55,13 +55,14 @@ class Grid:
 
     def position(self, time: Any, argument: str) -> int:
         """The position of one of the times."""
-        found = positions(self.times, [time])[0] if isinstance(time, Hashable) else -1
-        if found < 0:
-            raise InputError(
-                f"{argument} is {quoted(time)}, which is no value of column {quoted(self.time)}. "
-                f"{suggestion(time, self.times)}"
-            )
-        return int(found)
+        return position(self.times, time, argument, f"value of column {quoted(self.time)}")
+
+
+def position(labels: pd.Index, value: Any, argument: str, noun: str) -> int:
+    """Where one value is among the labels, each of which is a `noun`."""
+    if not isinstance(value, Hashable) or (found := positions(labels, [value])[0]) < 0:
+        raise InputError(f"{argument} is {quoted(value)}, which is no {noun}. {suggestion(value, labels)}")
+    return int(found)
 
 
 def positions(labels: pd.Index, values: Any) -> Ints:

@@ -61,7 +61,7 @@ def test_discriminant_probabilities_equal_those_of_mass(r):
     x = rng.normal(size=(60, 3)) + y[:, None] * [1, 0, -0.5]
     code = "unname(predict(MASS::lda(x, factor(y)))$posterior)"
     theirs = r(code, ["MASS"], x=pd.DataFrame(x).add_prefix("x"), y=y.tolist())
-    np.testing.assert_allclose(discriminate(x, y, x).probabilities, theirs, atol=1e-5)  # our faint ridge
+    np.testing.assert_allclose(discriminate(x, y, x)[0], theirs, atol=1e-5)  # our faint ridge
 
 
 def test_the_factors_recombine_into_the_multivariate_regression():

@@ -11,8 +11,8 @@ from scipy.stats import multivariate_normal, norm
 from ctimpute.kernels.gmcg.courses import Normals, courses, lognormal_differences, unchanged
 from ctimpute.kernels.gmcg.exposure import Exposure, make_exposure, scaled
 from ctimpute.kernels.gmcg.fitting import fit
-from ctimpute.kernels.gmcg.model import ADDITIVE, Form, Parameters, make_sample, posterior
-from ctimpute.kernels.gmcg.search import Wishes, choose
+from ctimpute.kernels.gmcg.model import ADDITIVE, Form, Parameters, make_cohort, posterior
+from ctimpute.kernels.gmcg.search import SearchOptions, choose
 from ctimpute.kernels.gmcg.starts import first_start, mixture_starts, with_new_state
 from ctimpute.kernels.gmcg.steps import log_prior, maximise
 from ctimpute.kernels.mixtures import quantile
@@ -55,7 +55,7 @@ def test_the_likelihood_is_that_of_the_dense_mixture(n):
             covariance = w[:, 1:] @ root @ root.T @ w[:, 1:].T + np.diag(found.noise[seen])
             expected[k, i] = multivariate_normal.pdf(values[i, seen], w[:, 0] + w[:, 1:] @ mean, covariance)
     expected *= softmax(found.gate)
-    post = posterior(found, make_sample(values, np.ones((n, 1)), doses, TIMES), Form(*limits(6), ONE_DOSE))
+    post = posterior(found, make_cohort(values, np.ones((n, 1)), doses, TIMES), Form(*limits(6), ONE_DOSE))
     assert post.log_likelihood == pytest.approx(np.log(expected.sum(axis=0)).sum(), rel=1e-10)
     np.testing.assert_allclose(post.shares, expected / expected.sum(axis=0), atol=1e-10)
 
@@ -83,8 +83,8 @@ def test_without_noise_a_redrawn_course_is_eq_14_to_19(seed):
         means.append((x_f + w @ (delta + n @ m))[:-1])  # eq. 19
         variances.append(np.diag(w @ n @ c @ n.T @ w.T)[:-1])
 
-    sample = make_sample(x_f[None, :-1], np.ones((1, 1)), np.full((1, 1, 1), given_dose), TIMES)
-    ours = courses(found, Form(*limits(6), ONE_DOSE), sample, [np.full((1, 1, 1), asked)], np.arange(6), redraw=True)
+    cohort = make_cohort(x_f[None, :-1], np.ones((1, 1)), np.full((1, 1, 1), given_dose), TIMES)
+    ours = courses(found, Form(*limits(6), ONE_DOSE), cohort, [np.full((1, 1, 1), asked)], np.arange(6), redraw=True)
     normals = ours.normals()  # its components pair those of the factual state, which is known, with the new state's
     np.testing.assert_allclose(normals.shares.reshape(3, 3).sum(axis=0), shares / np.sum(shares), atol=1e-5)
     np.testing.assert_allclose(normals.means[0, :3, 0], means, atol=1e-4)
@@ -101,8 +101,8 @@ def test_a_seen_measurement_keeps_its_noise_and_an_unseen_one_gets_new_noise():
     rng, n = np.random.default_rng(0), 8000
     found = random_parameters(rng, 4.0, components=1)
     values, doses = np.tile([0.5, -1, 2, 0, 1, np.nan], (n, 1)), np.zeros((n, 1, 1))
-    sample = make_sample(values, np.ones((n, 1)), doses, TIMES)
-    drawn = courses(found, Form(*limits(6), ONE_DOSE), sample, [doses], np.arange(6), redraw=False).draw(rng)[0]
+    cohort = make_cohort(values, np.ones((n, 1)), doses, TIMES)
+    drawn = courses(found, Form(*limits(6), ONE_DOSE), cohort, [doses], np.arange(6), redraw=False).draw(rng)[0]
     np.testing.assert_allclose(drawn[:, :5], values[:, :5], atol=1e-9)
     factor = found.base[:, 1:] @ found.roots[0]
     precision = np.linalg.inv(factor @ factor.T + 4 * np.eye(6))
@@ -118,37 +118,37 @@ def trial(rng, n=120, missing=0.2):
     values[:, 5:] += doses[:, :, 0] / (doses[:, :, 0] + 0.2) * (2 + state[:, :1])
     values = (values - values.mean(axis=0)) / values.std(axis=0)
     values[rng.random(values.shape) < missing] = np.nan
-    return make_sample(values, known, doses, np.arange(3))
+    return make_cohort(values, known, doses, np.arange(3))
 
 
 @settings(max_examples=12)
 @given(st.integers(0, 10**6), st.sampled_from([0, 0.3]), st.sampled_from([3.0, ADDITIVE]), st.integers(1, 3))
 def test_the_likelihood_never_falls(seed, missing, shrink, components):
-    sample = trial(np.random.default_rng(seed), missing=missing)
-    form = Form(*limits(8), make_exposure(sample.doses, sample.followed, np.array([True])), (0,), shrink)
-    start = with_new_state(first_start(sample, form), sample, form)
-    found = start = mixture_starts(start, sample, form, components)[0] if components > 1 else start
+    cohort = trial(np.random.default_rng(seed), missing=missing)
+    form = Form(*limits(8), make_exposure(cohort.doses, cohort.followed, np.array([True])), (0,), shrink)
+    start = with_new_state(first_start(cohort, form), cohort, form)
+    found = start = mixture_starts(start, cohort, form, components)[0] if components > 1 else start
     heights = []
     for _ in range(20):
-        post = posterior(found, sample, form, penalised=True)
+        post = posterior(found, cohort, form, penalised=True)
         heights.append(post.log_likelihood + log_prior(found))
-        found = maximise(found, post, sample, form)
-    for trace in (np.array(heights), fit(start, sample, form, most=20).trace):
+        found = maximise(found, post, cohort, form)
+    for trace in (np.array(heights), fit(start, cohort, form, max_iter=20).trace):
         assert np.diff(trace).min() > -1e-5
         assert trace[-1] > trace[0]
 
 
 def test_the_search_finds_the_form_of_the_truth():
-    found, notes = choose(trial(np.random.default_rng(1), 1000), *limits(8), Wishes())
+    found, notes = choose(trial(np.random.default_rng(1), 1000), *limits(8), SearchOptions())
     assert (found.parameters.states, found.parameters.components, notes) == (2, 2, [])
     assert found.form.shrink < ADDITIVE
     assert 1 / np.expm1(found.parameters.bend[0]) == pytest.approx(0.2, abs=0.08)
 
 
 def test_a_short_fit_and_a_collapsed_component_are_noted():
-    sample = trial(np.random.default_rng(1), 40)
-    assert "did not converge" in choose(sample, *limits(8), Wishes(most=2))[1][0]
-    assert any("collapsed" in note for note in choose(sample, *limits(8), Wishes(2, 8))[1])
+    cohort = trial(np.random.default_rng(1), 40)
+    assert "did not converge" in choose(cohort, *limits(8), SearchOptions(max_iter=2))[1][0]
+    assert any("collapsed" in note for note in choose(cohort, *limits(8), SearchOptions(2, 8))[1])
 
 
 @given(st.floats(-3, 7))

@@ -5,12 +5,12 @@ from typing import Any
 from ctimpute.files.saved.imputations import COLUMNS, LOG
 from ctimpute.files.saved.schema import each, keys, optional
 from ctimpute.kernels.gmcg.exposure import Exposure
-from ctimpute.kernels.gmcg.fitting import Fit
+from ctimpute.kernels.gmcg.fitting import MixtureFit
 from ctimpute.kernels.gmcg.model import Form, Parameters
 from ctimpute.trials.longitudinal import Grid
-from ctimpute.trials.trajectories.fitted import Fitted
 from ctimpute.trials.trajectories.panel import Panel, Roles
-from ctimpute.trials.trajectories.stacking import Cell, Stacking
+from ctimpute.trials.trajectories.record import TrajectoryRecord
+from ctimpute.trials.trajectories.stacking import Measurement, Stacking
 
 _ROLES = keys(
     Roles,
@@ -23,14 +23,14 @@ _ROLES = keys(
     baseline=("baseline", COLUMNS),
     varying=("varying", COLUMNS),
 )
-_MEASUREMENTS = each(keys(Cell, column="name", time="visit", level="level"))
+_MEASUREMENTS = each(keys(Measurement, column="name", time="visit", level="level"))
 _SCALING = keys(
     Stacking,
     roles=("roles", _ROLES),
     measurements=("cells", _MEASUREMENTS),
     centre="centre",
     scale="scale",
-    logarithms=("logged", each()),
+    logarithms=("logarithms", each()),
     constants="constants",
     predictors=("predictors", _MEASUREMENTS),
     predictor_centre="predictor_centre",
@@ -64,19 +64,21 @@ _FORM = keys(
     curved=("bends", each()),
     shrink="shrink",
 )
-_FIT = keys(Fit, parameters=("parameters", _PARAMETERS), form=("form", _FORM), trace="trace", converged="converged")
+_FIT = keys(
+    MixtureFit, parameters=("parameters", _PARAMETERS), form=("form", _FORM), trace="trace", converged="converged"
+)
 
 
-def _fitted(**parts: Any) -> Fitted:
-    return Fitted(sample=parts["stacking"].sample(parts["panel"]), **parts)
+def _record(**parts: Any) -> TrajectoryRecord:
+    return TrajectoryRecord(cohort=parts["stacking"].cohort(parts["panel"]), **parts)
 
 
 TRAJECTORY_RECORD = keys(
-    _fitted,
+    _record,
     scaling=("stacking", _SCALING),
     patients=("panel", _PATIENTS),
     fit=("fit", _FIT),
-    rival=("rival", optional(_FIT)),
+    rival=("freer", optional(_FIT)),
     refits=("refits", each(_FIT)),
     inflation="inflation",
     seed="seed",

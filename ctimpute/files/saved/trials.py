@@ -13,7 +13,7 @@ from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.mtal.ensemble import NetworkModel
 from ctimpute.kernels.outcome_models import CountModel, CoxModel, LinearModel, OrdinalModel
 from ctimpute.methods.copula_block import Draws
-from ctimpute.trials.dropout.result import DropoutRecord
+from ctimpute.trials.dropout.reference_based import DropoutRecord
 from ctimpute.trials.potential.draws import PotentialRecord
 from ctimpute.trials.potential.endpoints import Endpoint
 from ctimpute.trials.potential.trial import Trial

@@ -11,10 +11,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from ctimpute.kernels.arrays import Bools, Floats, Ints
-from ctimpute.kernels.gmcg.model import Form, Parameters, Sample, dosed_loadings, make_sample, posterior
+from ctimpute.kernels.gmcg.model import Cohort, Form, Parameters, dosed_loadings, make_cohort, posterior
 
 
-class State(NamedTuple):
+class StateTerm(NamedTuple):
     """A state's posterior, and the weights with which it enters the courses."""
 
     shares: Floats  # components by patients
@@ -36,7 +36,7 @@ class Courses:
     """Courses under one or more schedules: offsets + the sum of independent states' terms + noise that they share."""
 
     offsets: Floats  # schedules by patients by measurements
-    states: Sequence[State]
+    states: Sequence[StateTerm]
     noise: Floats  # variances, patients by measurements
 
     def mean(self) -> Floats:
@@ -56,7 +56,7 @@ class Courses:
         return Normals(shares[:, :, None], means, covariances)
 
     def draw(self, rng: np.random.Generator, widen: Floats | float = 1.0) -> Floats:
-        """One draw, joint over the schedules and the measurements. `widen` stretches it within its component."""
+        """One draw, joint over the schedules and the measurements. `widen` scales its sd within a component."""
         patients = np.arange(self.offsets.shape[1])
         values = self.offsets + widen * np.sqrt(self.noise) * rng.standard_normal(self.noise.shape)
         for one in self.states:
@@ -78,46 +78,46 @@ def unchanged(given: Floats, doses: Floats) -> Bools:
 
 
 def courses(
-    parameters: Parameters, form: Form, sample: Sample, schedules: Sequence[Floats], wanted: Ints, *, redraw: bool
+    parameters: Parameters, form: Form, cohort: Cohort, schedules: Sequence[Floats], wanted: Ints, *, redraw: bool
 ) -> Courses:
     """The `wanted` measurements under each schedule of doses.
 
     The state is the patient's own, inferred from all their measurements. With `redraw`, as in the paper, a schedule
     has a new state from the time at which it departs from theirs, given only what was measured before then.
     """
-    z, seen = sample.known.shape[1], sample.seen[:, wanted]
-    own = _loadings(parameters, form, sample, sample.doses, wanted) * seen[:, :, None]
-    other = np.stack([_loadings(parameters, form, sample, doses, wanted) for doses in schedules])
-    offsets = sample.values[:, wanted] + _load((other - own)[..., :z], sample.known)
+    z, seen = cohort.known.shape[1], cohort.seen[:, wanted]
+    own = _loadings(parameters, form, cohort, cohort.doses, wanted) * seen[:, :, None]
+    other = np.stack([_loadings(parameters, form, cohort, doses, wanted) for doses in schedules])
+    offsets = cohort.values[:, wanted] + _load((other - own)[..., :z], cohort.known)
     kept, states = (other - own)[..., z:], []
     for side, doses in enumerate(schedules if redraw else ()):
-        shared = np.ones(sample.seen.shape, dtype=bool)
-        shared[:, sample.undosed :] = unchanged(sample.doses, doses)[:, sample.times]
+        shared = np.ones(cohort.seen.shape, dtype=bool)
+        shared[:, cohort.undosed :] = unchanged(cohort.doses, doses)[:, cohort.times]
         if not shared.all():
             loadings = np.zeros(kept.shape)
             loadings[side] = other[side, :, :, z:] * ~shared[:, wanted, None]
             kept = kept - loadings
-            before = np.where(shared & (sample.seen > 0), sample.values, np.nan)
-            states.append(_state(parameters, form, make_sample(before, sample.known, doses, sample.times), loadings))
-    return Courses(offsets, [_state(parameters, form, sample, kept), *states], (1 - seen) * parameters.noise[wanted])
+            before = np.where(shared & (cohort.seen > 0), cohort.values, np.nan)
+            states.append(_state(parameters, form, make_cohort(before, cohort.known, doses, cohort.times), loadings))
+    return Courses(offsets, [_state(parameters, form, cohort, kept), *states], (1 - seen) * parameters.noise[wanted])
 
 
-def _loadings(parameters: Parameters, form: Form, sample: Sample, doses: Floats, wanted: Ints) -> Floats:
-    loadings, dosed = np.tile(parameters.base[wanted], (len(doses), 1, 1)), wanted >= sample.undosed
+def _loadings(parameters: Parameters, form: Form, cohort: Cohort, doses: Floats, wanted: Ints) -> Floats:
+    loadings, dosed = np.tile(parameters.base[wanted], (len(doses), 1, 1)), wanted >= cohort.undosed
     if form.exposure is not None:
-        every = dosed_loadings(parameters, form.exposure, doses, sample.times)
-        loadings[:, dosed] = every[wanted[dosed] - sample.undosed].swapaxes(0, 1)
+        every = dosed_loadings(parameters, form.exposure, doses, cohort.times)
+        loadings[:, dosed] = every[wanted[dosed] - cohort.undosed].swapaxes(0, 1)
     return loadings
 
 
-def _state(parameters: Parameters, form: Form, sample: Sample, loadings: Floats) -> State:
-    post = posterior(parameters, sample, form)
-    return State(post.shares, post.means, sample.by_patient(post.covariances, axis=1), loadings)
+def _state(parameters: Parameters, form: Form, cohort: Cohort, loadings: Floats) -> StateTerm:
+    post = posterior(parameters, cohort, form)
+    return StateTerm(post.shares, post.means, cohort.by_patient(post.covariances, axis=1), loadings)
 
 
 def lognormal_differences(normals: Normals, probabilities: Sequence[float]) -> Floats:
-    """Quantiles of exp(a) - exp(b), from a lattice of 610 points in each patient's and measurement's mixture."""
-    points = (np.arange(610) * np.array([[1], [377], [269]]) % 610 + 0.5) / 610
+    """Quantiles of exp(a) - exp(b), by quasi-Monte Carlo in each patient's and measurement's mixture."""
+    points = (np.arange(610) * np.array([[1], [377], [269]]) % 610 + 0.5) / 610  # a Fibonacci lattice, spread evenly
     first, second = ndtri(points[:2, :, None])
     result = np.empty((len(probabilities), *normals.means.shape[2:]))
     for i in range(result.shape[1]):

@@ -10,7 +10,7 @@ import numpy as np
 
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 
-BEND_LIMITS = (-3.0, 7.0)
+BEND_LIMITS = (-3.0, 7.0)  # half the top dose's effect comes at between 0.95 and 0.001 of that dose
 _KNOTS = (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89)  # lags, in visits
 _NEGLIGIBLE = 1e-5  # of the doses' standard deviation
 
@@ -65,11 +65,9 @@ def make_exposure(doses: Floats, followed: Bools, bends: Bools, pairs: Sequence[
     times = doses.shape[1]
     usual = np.quantile(doses[followed], np.linspace(0, 1, 129), axis=0, method="nearest")
     products = np.array(pairs, dtype=np.intp).reshape(-1, 2)
-    # Schedules that are proportional on one scale are not on another, so a scale to be fitted needs both spans.
-    versions = [
-        histories(doses, np.where(bends, bend, 0.0), usual, products)
-        for bend in ((0.0, 2.0) if bends.any() else (0.0,))
-    ]
+    # Schedules that are proportional on one scale are not on another, so a fitted scale needs the directions of both.
+    trial_bends = (0.0, 2.0) if bends.any() else (0.0,)
+    versions = [histories(doses, np.where(bends, bend, 0.0), usual, products) for bend in trial_bends]
     terms = versions[0].shape[1] // times
     bases, smoothed = [], np.zeros(times, dtype=bool)
     for t in range(times):

@@ -6,26 +6,20 @@ import numpy as np
 
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.gmcg.exposure import BEND_LIMITS
-from ctimpute.kernels.gmcg.model import Form, Parameters, Posterior, Sample, posterior
-from ctimpute.kernels.gmcg.steps import (
-    Regressions,
-    dosed_regressions,
-    log_prior,
-    maximise,
-    moments,
-    undosed_regressions,
-)
+from ctimpute.kernels.gmcg.model import Cohort, Form, Parameters, Posterior, posterior
+from ctimpute.kernels.gmcg.steps import log_prior, maximise, regressions
 from ctimpute.kernels.scaling import means_and_cross
 
 TOLERANCE = 0.01  # of log-likelihood over `_WINDOW` iterations; one standard error of a parameter is worth 0.5
 MOST_ITERATIONS = 500
-_REFIT = 200  # iterations at most
-_WINDOW = 5
-_MEMORY = 12
+_MOST_REFIT_ITERATIONS = 200
+_REFIT_SHARE = 0.002  # a refit stops once its last iterations add less than this share of its gain
+_WINDOW = 5  # iterations over which the gain is judged, since an extrapolated step may gain little by chance
+_MEMORY = 12  # the iterations that Anderson's extrapolation combines
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class MixtureFit:
     """`trace` is the penalised log-likelihood at the start and after each iteration."""
 
     parameters: Parameters
@@ -45,53 +39,52 @@ def whitener(predictors: Floats) -> Floats:
 
 def fit(
     start: Parameters,
-    sample: Sample,
+    cohort: Cohort,
     form: Form,
     *,
     tolerance: float = TOLERANCE,
     share: float = 0.0,
-    most: int = MOST_ITERATIONS,
-) -> Fit:
+    max_iter: int = MOST_ITERATIONS,
+) -> MixtureFit:
     """EM with Anderson's extrapolation, which is kept only where it gains.
 
     It stops when the last few iterations gain less than `tolerance`, or than this `share` of the whole gain.
     """
     parameters = start
-    post, height = _evaluate(parameters, sample, form)
+    post, height = _evaluate(parameters, cohort, form)
     trace, metric = [height], _metric(start)
     images: list[Floats] = []
     moves: list[Floats] = []
-    for _ in range(most):
-        stepped = maximise(parameters, post, sample, form)
+    for _ in range(max_iter):
+        stepped = maximise(parameters, post, cohort, form)
         images = [*images[-_MEMORY:], _flat(stepped)]
         moves = [*moves[-_MEMORY:], (images[-1] - _flat(parameters)) * metric]
         for leap in _leaps(np.array(images), np.array(moves)):
             parameters = _shaped(leap, stepped, form)
-            post, height = _evaluate(parameters, sample, form)
+            post, height = _evaluate(parameters, cohort, form)
             if height > trace[-1]:
                 break
         else:
             parameters = stepped
-            post, height = _evaluate(parameters, sample, form)
+            post, height = _evaluate(parameters, cohort, form)
         trace.append(height)
         if len(trace) > _WINDOW and height - trace[-1 - _WINDOW] < max(tolerance, share * (height - trace[0])):
-            return Fit(parameters, form, np.array(trace), True)
-    return Fit(parameters, form, np.array(trace), False)
+            return MixtureFit(parameters, form, np.array(trace), True)
+    return MixtureFit(parameters, form, np.array(trace), False)
 
 
-def refit(full: Fit, sample: Sample, rng: np.random.Generator, most: int = MOST_ITERATIONS) -> Fit:
+def refit(full: MixtureFit, cohort: Cohort, rng: np.random.Generator, max_iter: int = MOST_ITERATIONS) -> MixtureFit:
     """A draw of the parameters: the fit to a Bayesian bootstrap sample, started from the full fit.
 
-    A bootstrap does not vary what the prior alone determines, so that share of the posterior variance,
-    C prior C where C is the whole, is added to the coefficients.
+    A bootstrap misses the uncertainty of coefficients that only the prior determines. So normal noise is added to
+    them, with the variance C P C, where P is the prior precision and C the posterior covariance.
     """
-    weights = rng.standard_exponential(len(sample.weights))
-    sample = replace(sample, weights=weights / weights.mean())
-    result = fit(
-        _loosened(full, sample), sample, full.form, tolerance=3 * TOLERANCE, share=0.002, most=min(most, _REFIT)
-    )
+    weights = rng.standard_exponential(len(cohort.weights))
+    cohort = replace(cohort, weights=weights / weights.mean())
+    start, max_iter = _loosened(full, cohort), min(max_iter, _MOST_REFIT_ITERATIONS)
+    result = fit(start, cohort, full.form, tolerance=3 * TOLERANCE, share=_REFIT_SHARE, max_iter=max_iter)
     shifts, parameters = [], result.parameters
-    for system in regressions(parameters, sample, full.form):
+    for system in regressions(parameters, cohort, full.form):
         variances, axes = np.linalg.eigh(system.prior)
         pull = rng.standard_normal(system.cross.shape) * np.sqrt(variances.clip(0)) @ axes.T
         shifts.append(system._replace(cross=pull * system.noise[:, None]).solve())
@@ -102,37 +95,28 @@ def refit(full: Fit, sample: Sample, rng: np.random.Generator, most: int = MOST_
     return replace(result, parameters=parameters._replace(base=parameters.base + base, dose=dose))
 
 
-def _loosened(full: Fit, sample: Sample) -> Parameters:
+def _loosened(full: MixtureFit, cohort: Cohort) -> Parameters:
     """EM cannot move a component in a direction in which it has no variance, so a refit starts with a little."""
     found = full.parameters
     if found.components == 1:
         return found
-    blur = posterior(found, sample, full.form).covariances.mean(axis=(0, 1)) / 4 + 1e-10 * np.eye(found.states)
+    blur = posterior(found, cohort, full.form).covariances.mean(axis=(0, 1)) / 4 + 1e-10 * np.eye(found.states)
     return found._replace(roots=np.linalg.cholesky(found.roots @ found.roots.swapaxes(1, 2) + blur))
 
 
-def regressions(parameters: Parameters, sample: Sample, form: Form) -> list[Regressions]:
-    """The M-step's systems at these parameters: the undosed measurements', and the dosed ones' if there are any."""
-    sums = moments(posterior(parameters, sample, form, penalised=True), sample)
-    systems = [undosed_regressions(sums, sample, parameters.noise)]
-    if form.exposure is not None:
-        systems.append(dosed_regressions(sums, sample, parameters.noise, form, parameters.bend))
-    return systems
-
-
-def coefficients_used(result: Fit, sample: Sample) -> Floats:
+def coefficients_used(result: MixtureFit, cohort: Cohort) -> Floats:
     """Each measurement's effective number of coefficients: the trace of its hat matrix."""
-    systems = regressions(result.parameters, sample, result.form)
+    systems = regressions(result.parameters, cohort, result.form)
     return np.concatenate([np.trace(np.linalg.solve(one.matrix, one.gram), axis1=1, axis2=2) for one in systems])
 
 
-def _evaluate(parameters: Parameters, sample: Sample, form: Form) -> tuple[Posterior, float]:
-    post = posterior(parameters, sample, form, penalised=True)
+def _evaluate(parameters: Parameters, cohort: Cohort, form: Form) -> tuple[Posterior, float]:
+    post = posterior(parameters, cohort, form, penalised=True)
     return post, post.log_likelihood + log_prior(parameters)
 
 
 def _leaps(images: Floats, moves: Floats) -> list[Floats]:
-    """The combination of recent EM results whose moves cancel best, and a point part of the way to it."""
+    """Anderson's extrapolation, and a quarter of it. `images` are recent results of EM, and `moves` their steps."""
     if len(images) < 2:
         return []
     changes = moves[:-1] - moves[-1]
@@ -157,7 +141,7 @@ def _shaped(flat: Floats, like: Parameters, form: Form) -> Parameters:
 
 
 def _metric(parameters: Parameters) -> Floats:
-    """Weights that put the parameters' moves roughly in standard errors."""
+    """For `_leaps`: weights that put the parameters' moves roughly in standard errors."""
     weights, scale = Parameters(*(np.ones(part.shape) for part in parameters)), parameters.noise**-0.5
     base, dose = weights.base * scale[:, None], weights.dose * scale[len(scale) - len(weights.dose) :, None, None]
     return np.concatenate([part.ravel() for part in weights._replace(base=base, dose=dose, gate=0.3 * weights.gate)])

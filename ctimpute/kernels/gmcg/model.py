@@ -17,7 +17,7 @@ from ctimpute.kernels.gmcg.exposure import Exposure
 from ctimpute.kernels.patterns import distinct_patterns
 
 ADDITIVE = 1e8  # a `Form.shrink` at which the doses only shift the measurements
-_STIFF = 1e5  # information beyond which a product with the inverse loses digits: its error grows as the square
+_STIFF = 1e5  # with more information than this, multiplying by its inverse loses digits, so the E-step solves
 _MOST_PATTERNS = 128  # with more, each patient is a pattern of their own
 
 
@@ -53,7 +53,7 @@ class Form:
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Cohort:
     """Patients, grouped by pattern: those with the same cells seen and the same doses share a posterior covariance."""
 
     values: Floats  # patients by measurements, 0 where unseen
@@ -96,7 +96,7 @@ class Posterior(NamedTuple):
     log_likelihood: float
 
 
-def make_sample(values: Floats, known: Floats, doses: Floats | None = None, times: Ints | None = None) -> Sample:
+def make_cohort(values: Floats, known: Floats, doses: Floats | None = None, times: Ints | None = None) -> Cohort:
     """`values` has NaN where unseen. Its last columns are measured at `times`, which index the doses' second axis."""
     n, seen = len(values), ~np.isnan(values)
     doses = np.empty((n, 0, 0)) if doses is None else doses
@@ -108,7 +108,7 @@ def make_sample(values: Floats, known: Floats, doses: Floats | None = None, time
     else:
         first = pattern = np.arange(n)
     filled = np.where(seen, values, 0.0)
-    return Sample(filled, seen.astype(float), known, np.ones(n), doses, times, pattern, first, members)
+    return Cohort(filled, seen.astype(float), known, np.ones(n), doses, times, pattern, first, members)
 
 
 def dosed_loadings(parameters: Parameters, exposure: Exposure, doses: Floats, times: Ints) -> Floats:
@@ -124,27 +124,27 @@ def log_softmax(scores: Floats) -> tuple[Floats, Floats]:
     return scores - total, total
 
 
-def posterior(parameters: Parameters, sample: Sample, form: Form, *, penalised: bool = False) -> Posterior:
+def posterior(parameters: Parameters, cohort: Cohort, form: Form, *, penalised: bool = False) -> Posterior:
     """The E-step, in the state's dimension by Woodbury's identity. EM climbs the `penalised` likelihood."""
-    precision, linear, square = _evidence(parameters, sample, form)
-    if penalised and len(sample.times):
-        _add_shrinkage(parameters, sample, form.shrink, precision, linear, square)
+    precision, linear, square = _evidence(parameters, cohort, form)
+    if penalised and len(cohort.times):
+        _add_shrinkage(parameters, cohort, form.shrink, precision, linear, square)
     roots = parameters.roots
     information = np.eye(parameters.states) + _between(roots.swapaxes(1, 2), precision[None])
     inverse, log_determinant = _invert(information)
     covariances = _between(roots, inverse)
 
-    centres = sample.known @ parameters.means
-    surprise = linear - _times(precision[None], centres, sample)
+    centres = cohort.known @ parameters.means
+    surprise = linear - _times(precision[None], centres, cohort)
     if information.max(initial=0) < _STIFF:
-        shift = _times(covariances, surprise, sample)
+        shift = _times(covariances, surprise, cohort)
     else:
-        solved = np.linalg.solve(sample.by_patient(information, axis=1), (surprise @ roots)[..., None])
+        solved = np.linalg.solve(cohort.by_patient(information, axis=1), (surprise @ roots)[..., None])
         shift = solved[..., 0] @ roots.swapaxes(1, 2)
     distance = square - np.einsum("kna,kna->kn", centres, linear + surprise) - np.einsum("kna,kna->kn", shift, surprise)
-    volume = sample.by_patient(log_determinant, axis=1)
-    log_shares, total = log_softmax(log_softmax(parameters.gate @ sample.known.T)[0] - (distance + volume) / 2)
-    return Posterior(np.exp(log_shares), centres + shift, covariances, float(sample.weights @ total))
+    volume = cohort.by_patient(log_determinant, axis=1)
+    log_shares, total = log_softmax(log_softmax(parameters.gate @ cohort.known.T)[0] - (distance + volume) / 2)
+    return Posterior(np.exp(log_shares), centres + shift, covariances, float(cohort.weights @ total))
 
 
 def _between(factors: Floats, matrices: Floats) -> Floats:
@@ -170,46 +170,46 @@ def _invert(matrices: Floats) -> tuple[Floats, Floats]:
     return inverses.reshape(matrices.shape), np.log(pivots).sum(axis=0).reshape(k, patterns)
 
 
-def _times(matrices: Floats, vectors: Floats, sample: Sample) -> Floats:
+def _times(matrices: Floats, vectors: Floats, cohort: Cohort) -> Floats:
     """Each patient's vectors times their pattern's symmetric matrices, for each component."""
     if matrices.shape[1] == 1:
         return vectors @ matrices[:, 0]
-    return np.einsum("knab,knb->kna", sample.by_patient(matrices, axis=1), vectors)
+    return np.einsum("knab,knb->kna", cohort.by_patient(matrices, axis=1), vectors)
 
 
-def _evidence(parameters: Parameters, sample: Sample, form: Form) -> tuple[Floats, Floats, Floats]:
+def _evidence(parameters: Parameters, cohort: Cohort, form: Form) -> tuple[Floats, Floats, Floats]:
     """-2 log p(x | s) = s' precision s - 2 linear . s + square, with a precision for each pattern."""
-    z, p, q = sample.known.shape[1], sample.undosed, parameters.states
-    weight, seen = 1 / parameters.noise, sample.seen[sample.first]
+    z, p, q = cohort.known.shape[1], cohort.undosed, parameters.states
+    weight, seen = 1 / parameters.noise, cohort.seen[cohort.first]
     loadings = parameters.base[:p, z:]
     weighted = loadings * weight[:p, None]
-    residuals = sample.values[:, :p] - np.dot(sample.known, parameters.base[:p, :z].T)
-    residuals *= sample.seen[:, :p]
+    residuals = cohort.values[:, :p] - np.dot(cohort.known, parameters.base[:p, :z].T)
+    residuals *= cohort.seen[:, :p]
     precision = (seen[:, :p] @ (weighted[:, :, None] * loadings[:, None]).reshape(p, q * q)).reshape(-1, q, q)
     linear = residuals @ weighted
     square = np.square(residuals, out=residuals) @ weight[:p]
-    square += sample.by_patient(seen @ np.log(2 * np.pi * parameters.noise))
+    square += cohort.by_patient(seen @ np.log(2 * np.pi * parameters.noise))
     if form.exposure is not None:
-        shared = dosed_loadings(parameters, form.exposure, sample.doses[sample.first], sample.times).swapaxes(0, 1)
+        shared = dosed_loadings(parameters, form.exposure, cohort.doses[cohort.first], cohort.times).swapaxes(0, 1)
         precision += (shared[:, :, z:] * (seen * weight)[:, p:, None]).swapaxes(1, 2) @ shared[:, :, z:]
-        own = sample.by_patient(shared)
-        residuals = (sample.values[:, p:] - np.einsum("njz,nz->nj", own[:, :, :z], sample.known)) * sample.seen[:, p:]
+        own = cohort.by_patient(shared)
+        residuals = (cohort.values[:, p:] - np.einsum("njz,nz->nj", own[:, :, :z], cohort.known)) * cohort.seen[:, p:]
         linear += ((residuals * weight[p:])[:, None] @ own[:, :, z:])[:, 0]
         square += residuals**2 @ weight[p:]
     return precision, linear, square
 
 
 def _add_shrinkage(
-    parameters: Parameters, sample: Sample, shrink: float, precision: Floats, linear: Floats, square: Floats
+    parameters: Parameters, cohort: Cohort, shrink: float, precision: Floats, linear: Floats, square: Floats
 ) -> None:
-    """The prior on products, as measurements of zero that each patient has of how their effect differs from the mean.
+    """Add the prior on the dose-by-state products, as a pseudo-observation that each patient's effect is the average.
 
     Unlike a prior on the coefficients, this does not depend on the state's arbitrary units, so EM stays exact.
     """
-    z, total = sample.known.shape[1], sample.weights.sum()
+    z, total = cohort.known.shape[1], cohort.weights.sum()
     products = parameters.dose.reshape(-1, parameters.dose.shape[2])
     penalty = shrink / total * products.T @ products
-    centred = sample.known - sample.weights @ sample.known / total
+    centred = cohort.known - cohort.weights @ cohort.known / total
     precision += penalty[z:, z:]
     linear -= np.dot(centred, penalty[:z, z:])
     square += np.einsum("nz,nz->n", np.dot(centred, penalty[:z, :z]), centred)

@@ -3,45 +3,37 @@
 import numpy as np
 
 from ctimpute.kernels.arrays import Floats, Ints
-from ctimpute.kernels.gmcg.model import (
-    Form,
-    Parameters,
-    Posterior,
-    Sample,
-    dosed_loadings,
-    log_softmax,
-    posterior,
-)
+from ctimpute.kernels.gmcg.model import Cohort, Form, Parameters, Posterior, dosed_loadings, log_softmax, posterior
 from ctimpute.kernels.gmcg.steps import maximise
 
 _MOST_CLUSTERED = 1000  # patients
-_TRIES = 8
+_TRIES = 8  # random starts of the clustering
 
 
-def first_start(sample: Sample, form: Form) -> Parameters:
+def first_start(cohort: Cohort, form: Form) -> Parameters:
     """One state and one component, after a regression on the predictors and the doses."""
-    z, bend = sample.known.shape[1], np.zeros(sample.doses.shape[2])
-    shifts, residuals = _regress(sample, form, bend)
-    dose = np.zeros((len(sample.times), shifts.shape[1] - z, z))
-    dose[:, :, 0] = shifts[sample.undosed :, z:]
-    noise = np.square(residuals).sum(axis=0) / sample.seen.sum(axis=0) + 1e-6
+    z, bend = cohort.known.shape[1], np.zeros(cohort.doses.shape[2])
+    shifts, residuals = _regress(cohort, form, bend)
+    dose = np.zeros((len(cohort.times), shifts.shape[1] - z, z))
+    dose[:, :, 0] = shifts[cohort.undosed :, z:]
+    noise = np.square(residuals).sum(axis=0) / cohort.seen.sum(axis=0) + 1e-6
     stateless = Parameters(shifts[:, :z], dose, noise, np.zeros((1, z)), np.zeros((1, z, 0)), np.zeros((1, 0, 0)), bend)
-    return _grown(stateless, residuals, sample, form)
+    return _grown(stateless, residuals, cohort, form)
 
 
-def with_new_state(parameters: Parameters, sample: Sample, form: Form) -> Parameters:
+def with_new_state(parameters: Parameters, cohort: Cohort, form: Form) -> Parameters:
     """One state more, along the first principal component of what these leave unexplained."""
-    post = posterior(parameters, sample, form)
-    expected = np.hstack([sample.known, np.einsum("kn,kna->na", post.shares, post.means)])
+    post = posterior(parameters, cohort, form)
+    expected = np.hstack([cohort.known, np.einsum("kn,kna->na", post.shares, post.means)])
     fitted = expected @ parameters.base.T
     if form.exposure is not None:
-        loadings = dosed_loadings(parameters, form.exposure, sample.doses, sample.times)
-        fitted[:, sample.undosed :] = np.einsum("jnd,nd->nj", loadings, expected)
-    return _grown(parameters, (sample.values - fitted) * sample.seen, sample, form)
+        loadings = dosed_loadings(parameters, form.exposure, cohort.doses, cohort.times)
+        fitted[:, cohort.undosed :] = np.einsum("jnd,nd->nj", loadings, expected)
+    return _grown(parameters, (cohort.values - fitted) * cohort.seen, cohort, form)
 
 
-def _grown(old: Parameters, residuals: Floats, sample: Sample, form: Form) -> Parameters:
-    scaled, counts = residuals / np.sqrt(old.noise), np.sqrt(sample.seen.sum(axis=0))
+def _grown(old: Parameters, residuals: Floats, cohort: Cohort, form: Form) -> Parameters:
+    scaled, counts = residuals / np.sqrt(old.noise), np.sqrt(cohort.seen.sum(axis=0))
     variances, axes = np.linalg.eigh(scaled.T @ scaled / counts / counts[:, None])
     axis = axes[:, -1] * np.sign(axes[np.abs(axes[:, -1]).argmax(), -1])
     loadings = axis * np.sqrt(max(variances[-1] - 1, 0.5) * old.noise)
@@ -69,32 +61,32 @@ def without_weakest_state(single: Parameters) -> Parameters:
     )
 
 
-def _regress(sample: Sample, form: Form, bend: Floats) -> tuple[Floats, Floats]:
+def _regress(cohort: Cohort, form: Form, bend: Floats) -> tuple[Floats, Floats]:
     """Each measurement's coefficients on the predictors and the features, and its residuals, 0 where unseen."""
-    n, p = sample.values.shape
-    features = np.empty((0, n, 0)) if form.exposure is None else form.exposure.features(sample.doses, bend)
-    design = np.hstack([sample.known, np.zeros((n, features.shape[2]))])
+    n, p = cohort.values.shape
+    features = np.empty((0, n, 0)) if form.exposure is None else form.exposure.features(cohort.doses, bend)
+    design = np.hstack([cohort.known, np.zeros((n, features.shape[2]))])
     shifts, residuals = np.empty((p, design.shape[1])), np.empty((n, p))
     for j in range(p):
-        if j >= sample.undosed:
-            design[:, sample.known.shape[1] :] = features[sample.times[j - sample.undosed]]
-        rows = design * sample.seen[:, j, None]
-        shifts[j] = np.linalg.solve(rows.T @ rows + 0.01 * np.eye(rows.shape[1]), rows.T @ sample.values[:, j])
-        residuals[:, j] = sample.values[:, j] - rows @ shifts[j]
+        if j >= cohort.undosed:
+            design[:, cohort.known.shape[1] :] = features[cohort.times[j - cohort.undosed]]
+        rows = design * cohort.seen[:, j, None]
+        shifts[j] = np.linalg.solve(rows.T @ rows + 0.01 * np.eye(rows.shape[1]), rows.T @ cohort.values[:, j])
+        residuals[:, j] = cohort.values[:, j] - rows @ shifts[j]
     return shifts, residuals
 
 
-def mixture_starts(single: Parameters, sample: Sample, form: Form, components: int) -> list[Parameters]:
+def mixture_starts(single: Parameters, cohort: Cohort, form: Form, components: int) -> list[Parameters]:
     """Starts from a fit with one component: clusters of its states, levels of the measurements, and dose groups."""
-    post = posterior(single, sample, form)
+    post = posterior(single, cohort, form)
     states = post.means[0]
-    blur = sample.by_patient(post.covariances[0]).mean(axis=0)
-    expected = np.hstack([sample.known, states]) @ single.base.T
-    centred = np.where(sample.seen > 0, sample.values, expected)
+    blur = cohort.by_patient(post.covariances[0]).mean(axis=0)
+    expected = np.hstack([cohort.known, states]) @ single.base.T
+    centred = np.where(cohort.seen > 0, cohort.values, expected)
     level = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
     partitions = [_clusters(states, blur, components), _groups(level, components)]
-    if len(sample.times):
-        partitions.append(_groups(sample.doses.mean(axis=(1, 2)), components))
+    if len(cohort.times):
+        partitions.append(_groups(cohort.doses.mean(axis=(1, 2)), components))
 
     def repeated(one: Floats) -> Floats:
         return np.repeat(one, components, axis=0)
@@ -105,7 +97,7 @@ def mixture_starts(single: Parameters, sample: Sample, form: Form, components: i
         if len(np.unique(labels)) == components or not starts:
             shares = (np.arange(components)[:, None] == labels) + 1e-3
             split = Posterior(shares / shares.sum(axis=0), repeated(post.means), repeated(post.covariances), np.nan)
-            starts.append(maximise(wide, split, sample, form))
+            starts.append(maximise(wide, split, cohort, form))
     return starts
 
 

@@ -12,7 +12,7 @@ from ctimpute.kernels.patterns import distinct_patterns
 
 
 @dataclass(frozen=True, eq=False)
-class Sums:
+class PatternSums:
     """A pattern is a covariance group with a set of observed visits. Missing outcomes count as zero."""
 
     pattern: Ints  # of each patient
@@ -26,7 +26,7 @@ class Sums:
         q = self.cross.shape[-1] - self.observed.shape[1]
         return self.cross[..., :q, :q], self.cross[..., :q, q:], self.cross[..., q:, q:]
 
-    def without(self, patient: int, x: Floats, y: Floats) -> "Sums":
+    def without(self, patient: int, x: Floats, y: Floats) -> "PatternSums":
         """These sums, less one patient's."""
         n, cross, row = self.n.copy(), self.cross.copy(), np.append(x[patient], np.nan_to_num(y[patient]))
         n[self.pattern[patient]] -= 1
@@ -34,13 +34,13 @@ class Sums:
         return replace(self, n=n, cross=cross)
 
 
-def pattern_sums(x: Floats, y: Floats, group: Ints) -> Sums:
+def pattern_sums(x: Floats, y: Floats, group: Ints) -> PatternSums:
     """`x` is patients by predictors, and `y` patients by visits, with NaN where it is not to be fitted."""
     firsts, pattern, counts = distinct_patterns(group[:, None], ~np.isnan(y))
     both = np.concatenate([x, np.broadcast_to(np.nan_to_num(y), (*x.shape[:-1], y.shape[1]))], axis=-1)
     parts = (both.compress(pattern == p, axis=-2) for p in range(len(firsts)))
     cross = np.stack([part.mT @ part for part in parts], axis=-3)
-    return Sums(pattern, ~np.isnan(y[firsts]), group[firsts], counts.astype(float), cross)
+    return PatternSums(pattern, ~np.isnan(y[firsts]), group[firsts], counts.astype(float), cross)
 
 
 def padded(covariance: Floats, observed: Bools) -> Floats:
@@ -53,7 +53,7 @@ def precision(covariance: Floats, observed: Bools) -> Floats:
     return np.linalg.inv(padded(covariance, observed)) * (observed[..., :, None] & observed[..., None, :])
 
 
-def normal_equations(sums: Sums, weights: Floats) -> tuple[Floats, Floats]:
+def normal_equations(sums: PatternSums, weights: Floats) -> tuple[Floats, Floats]:
     """Those of generalised least squares for B, flattened by rows, given each pattern's `precision`."""
     xx, xy, _ = sums.blocks()
     *leading, patterns, q, visits = xy.shape

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.mmrm.model import Sums, normal_equations, padded, precision
+from ctimpute.kernels.mmrm.model import PatternSums, normal_equations, padded, precision
 
 _MOST_STEPS = 500
 _TOLERANCE = 1e-8
@@ -24,7 +24,7 @@ class _Point(NamedTuple):
     gradient: Floats  # twice the log-likelihood's, by covariance
 
 
-def reml(sums: Sums, start: Floats | None = None) -> Estimate | None:
+def reml(sums: PatternSums, start: Floats | None = None) -> Estimate | None:
     """The estimate for outcomes of about unit variance, or None if no positive definite covariance is best."""
     groups, visits = sums.group.max() + 1, sums.observed.shape[1]
     members = (sums.group == np.arange(groups)[:, None]) * sums.n * sums.observed.any(axis=1)
@@ -44,7 +44,7 @@ def reml(sums: Sums, start: Floats | None = None) -> Estimate | None:
     return point.estimate if point and np.abs(np.linalg.solve(now, step)).max() < 1e-4 else None
 
 
-def _evaluate(sums: Sums, covariances: Floats) -> _Point | None:
+def _evaluate(sums: PatternSums, covariances: Floats) -> _Point | None:
     """None unless the covariances are positive definite."""
     variances = np.diagonal(covariances, axis1=1, axis2=2)
     if variances.min() <= _SINGULAR**2:

@@ -12,7 +12,7 @@ from ctimpute.kernels.patterns import distinct_patterns
 STRATEGIES = ("MAR", "JR", "CR", "CIR", "LMCF")
 
 
-class Patients(NamedTuple):
+class PatientEvents(NamedTuple):
     """Arm 0 is the reference. `onset` is the first affected visit, or the number of visits if there is none."""
 
     arm: Ints
@@ -20,8 +20,8 @@ class Patients(NamedTuple):
     strategy: Ints  # a position in STRATEGIES
     onset: Ints
 
-    def take(self, rows: Ints | Bools) -> "Patients":
-        return Patients(*(values[rows] for values in self))
+    def take(self, rows: Ints | Bools) -> "PatientEvents":
+        return PatientEvents(*(values[rows] for values in self))
 
     def to_fit(self, y: Floats) -> Floats:
         """The outcomes, less those that follow an event that is not MAR."""
@@ -49,7 +49,7 @@ def strategy_covariance(strategy: str, own: Floats, reference: Floats, k: int) -
     return reference + slopes.mT @ (own - reference)[..., :k, :k] @ slopes
 
 
-def completed(y: Floats, covariates: Floats, patients: Patients, fit: Estimate, noise: Floats | None) -> Floats:
+def completed(y: Floats, covariates: Floats, patients: PatientEvents, fit: Estimate, noise: Floats | None) -> Floats:
     """Replicates by patients by visits, with each NaN drawn, or at its conditional mean if there is no `noise`.
 
     The rows of the coefficients are the arms' and then the covariates'.

@@ -30,7 +30,7 @@ class Learner(NamedTuple):
     moments: Any
 
 
-class Batch(NamedTuple):
+class Minibatch(NamedTuple):
     """A step's data. `other` and `noise` serve the discriminator, and are None without it."""
 
     x: Any  # the group's own patients
@@ -64,7 +64,7 @@ def train(group: Group, weights: Floats, penalties: Penalties, rng: np.random.Ge
             now = slice(first, first + ROUND)
             seen = x.take(group.own[own[now]], axis=0), y[own[now]]
             unseen = (None, None) if others is None or noise is None else (x.take(others[now], axis=0), noise[now])
-            batches = Batch(*seen, rate[now], penalties.lasso * ramp[now], penalties.ridge * ramp[now], *unseen)
+            batches = Minibatch(*seen, rate[now], penalties.lasso * ramp[now], penalties.ridge * ramp[now], *unseen)
             generator, discriminator = _round(generator, discriminator, batches, beta, group.binary, design.selection)
     gate, (entry, *later), biases = jax.tree.map(np.array, generator.network)
     return Head(gate[:p], (entry[:p], *later), biases)
@@ -88,23 +88,23 @@ def _learner(head: Head, p: int) -> Learner:
 
 @partial(jax.jit, static_argnames=("binary", "selection"))
 def _round(
-    generator: Learner, discriminator: Learner | None, batches: Batch, beta: Any, binary: bool, selection: bool
+    generator: Learner, discriminator: Learner | None, batches: Minibatch, beta: Any, binary: bool, selection: bool
 ) -> tuple[Learner, Learner | None]:
     """Eq. 3: in turn, the discriminator lowers its cross-entropy once, and the generator its own loss several times."""
 
-    def generators_steps(generator: Learner, critic: Any, batches: Batch) -> Learner:
-        def loss(network: Any, batch: Batch) -> Any:
+    def generators_steps(generator: Learner, critic: Any, batches: Minibatch) -> Learner:
+        def loss(network: Any, batch: Minibatch) -> Any:
             factual = _factual_loss(network, batch, binary)
             if critic is None:
                 return factual
             return factual - beta * _generated_loss(critic, network, batch, binary, factual)
 
-        def step(learner: Learner, batch: Batch) -> tuple[Learner, None]:
+        def step(learner: Learner, batch: Minibatch) -> tuple[Learner, None]:
             return _descend(learner, jax.grad(loss)(learner.network, batch), batch, selection), None
 
         return jax.lax.scan(step, generator, batches)[0]
 
-    def turn(players: tuple[Learner, Learner], batches: Batch) -> tuple[tuple[Learner, Learner], None]:
+    def turn(players: tuple[Learner, Learner], batches: Minibatch) -> tuple[tuple[Learner, Learner], None]:
         (generator, discriminator), batch = players, jax.tree.map(lambda a: a[0], batches)
         gradient = jax.grad(cross_entropy)(discriminator.network, generator.network, batch, binary)
         discriminator = _descend(discriminator, gradient, batch, selection)
@@ -116,7 +116,7 @@ def _round(
     return jax.lax.scan(turn, (generator, discriminator), turns)[0]
 
 
-def cross_entropy(discriminator: Any, generator: Any, batch: Batch, binary: bool) -> Any:
+def cross_entropy(discriminator: Any, generator: Any, batch: Minibatch, binary: bool) -> Any:
     """Eq. 2 for one head, without its penalty.
 
     The paper has n observed outcomes of weight (k - 1) / k, and (k - 1) n generated ones of weight 1 / k. So the
@@ -127,7 +127,7 @@ def cross_entropy(discriminator: Any, generator: Any, batch: Batch, binary: bool
     return observed + _generated_loss(discriminator, generator, batch, binary, variance)
 
 
-def _generated_loss(discriminator: Any, generator: Any, batch: Batch, binary: bool, variance: Any) -> Any:
+def _generated_loss(discriminator: Any, generator: Any, batch: Minibatch, binary: bool, variance: Any) -> Any:
     """The generated outcomes' half of eq. 2. They are draws, since even a true mean is unlike a noisy outcome."""
 
     def penalty(outcomes: Any) -> Any:
@@ -140,7 +140,7 @@ def _generated_loss(discriminator: Any, generator: Any, batch: Batch, binary: bo
     return jnp.mean(penalty(output + jnp.sqrt(jax.lax.stop_gradient(variance)) * batch.noise)) / 2
 
 
-def _factual_loss(generator: Any, batch: Batch, binary: bool) -> Any:
+def _factual_loss(generator: Any, batch: Minibatch, binary: bool) -> Any:
     """Eq. 1 without its penalty: the mean squared error, or the mean deviance of a binary outcome."""
     output = _output(generator, batch.x)
     return jnp.mean(2 * (jax.nn.softplus(output) - batch.y * output) if binary else (output - batch.y) ** 2)
@@ -159,7 +159,7 @@ def _output(network: Any, x: Any, outcomes: Any = None) -> Any:
         hidden = jnp.where(hidden > 0, hidden, jnp.exp(jnp.minimum(hidden, 0)) - 1)
 
 
-def _descend(learner: Learner, gradient: Any, batch: Batch, selection: bool) -> Learner:
+def _descend(learner: Learner, gradient: Any, batch: Minibatch, selection: bool) -> Learner:
     """Adam's step on the loss, then the elastic net's proximal step in Adam's metric, which gives exact zeros."""
 
     def shrunk(weight: Any, square: Any) -> Any:

@@ -14,7 +14,7 @@ _ROUNDING = 1e-10  # means of a standardised column that differ by less are equa
 
 
 @dataclass(frozen=True, eq=False)
-class Groups:
+class ClusterRows:
     """Some rows, sorted by cluster."""
 
     rows: Ints
@@ -45,9 +45,9 @@ def cluster_numbers(step: Step) -> Ints:
     return np.unique(step.layout.codes[step.cluster.name], return_inverse=True)[1]
 
 
-def grouped(numbers: Ints, mask: Bools) -> Groups:
+def grouped(numbers: Ints, mask: Bools) -> ClusterRows:
     rows = np.flatnonzero(mask)
-    return Groups(rows[numbers[rows].argsort(kind="stable")], *np.unique(numbers[rows], return_counts=True))
+    return ClusterRows(rows[numbers[rows].argsort(kind="stable")], *np.unique(numbers[rows], return_counts=True))
 
 
 def training_first(numbers: Ints, mask: Bools, training: Bools) -> Bools:
@@ -55,7 +55,7 @@ def training_first(numbers: Ints, mask: Bools, training: Bools) -> Bools:
     return mask & (training | ~np.isin(numbers, numbers[mask & training]))
 
 
-def rows_to_average(step: Step, numbers: Ints, terms: Iterable[Term]) -> Groups:
+def rows_to_average(step: Step, numbers: Ints, terms: Iterable[Term]) -> ClusterRows:
     """The rows that give the cluster means of these terms, whether or not the target is observed in them."""
     layout = step.layout
     usable = np.ones(len(numbers), dtype=bool)

@@ -10,7 +10,7 @@ from ctimpute.kernels.random_effects import Clustered, State, effects_with_new_c
 from ctimpute.kernels.regression import Regression, regress
 from ctimpute.kernels.scaling import means_and_cross
 from ctimpute.methods.linear import log_screening
-from ctimpute.methods.multilevel.clusters import Groups, cluster_numbers, grouped, rows_to_average
+from ctimpute.methods.multilevel.clusters import ClusterRows, cluster_numbers, grouped, rows_to_average
 from ctimpute.methods.step import Step
 from ctimpute.methods.update import Update
 
@@ -21,16 +21,16 @@ ENOUGH_DF = 3  # with fewer degrees of freedom a variance rests mostly on its pr
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    """What is the same at every visit."""
+    """What is the same at every update."""
 
-    fit: Groups
+    fit: ClusterRows
     rows: Ints  # those that fit, by cluster, and then those to fill
     clusters: Ints  # of each of `rows`
     new: int  # how many clusters have rows to fill and none that fit
     places: Ints  # of each row to fill, among the fitted clusters followed by the new
     slopes: Ints  # the predictors with a random slope
     averaged: Ints  # the predictors whose cluster mean predicts too
-    members: Groups  # the rows that give those means
+    members: ClusterRows  # the rows that give those means
 
 
 def find_structure(step: Step) -> Structure:
@@ -41,21 +41,14 @@ def find_structure(step: Step) -> Structure:
     places[np.concatenate([fit.clusters, new])] = np.arange(len(fit.clusters) + len(new))
     rows = np.concatenate([fit.rows, step.rows])
     terms = [term for term, role in zip(step.terms, step.term_roles, strict=True) if role in CLUSTER_MEAN]
-    return Structure(
-        fit,
-        rows,
-        numbers[rows],
-        len(new),
-        places[numbers[step.rows]],
-        np.flatnonzero(np.isin(step.roles, RANDOM_SLOPE)),
-        np.flatnonzero(np.isin(step.roles, CLUSTER_MEAN)),
-        rows_to_average(step, numbers, terms) if terms else fit,
-    )
+    slopes, averaged = (np.flatnonzero(np.isin(step.roles, roles)) for roles in (RANDOM_SLOPE, CLUSTER_MEAN))
+    members = rows_to_average(step, numbers, terms) if terms else fit
+    return Structure(fit, rows, numbers[rows], len(new), places[numbers[step.rows]], slopes, averaged, members)
 
 
 @dataclass(frozen=True, eq=False)
 class Effects:
-    """A visit's design: chains by effects by `structure.rows`. A predictor that was left out is zero.
+    """An update's design: chains by effects by `structure.rows`. A predictor that was left out is zero.
 
     `x` is whitened: over the n rows that fit, X'X is n times the identity, unless `line` had to be shrunk.
     """

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctimpute.checks import one_of, whole_number
 from ctimpute.columns.coding import Kind
 from ctimpute.errors import counted, quoted
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.matching import match
-from ctimpute.kernels.normal import truncated
 from ctimpute.kernels.regression import Regression, canonical_weights, regress
 from ctimpute.kernels.scaling import means_and_cross
 from ctimpute.methods.contract import NUMBERS, Method
 from ctimpute.methods.linear import log_screening, units
-from ctimpute.methods.multilevel.clusters import Groups, cluster_numbers, grouped, rows_to_average, training_first
+from ctimpute.methods.multilevel.clusters import ClusterRows, cluster_numbers, grouped, rows_to_average, training_first
+from ctimpute.methods.norm import with_noise
+from ctimpute.methods.pmm import Matching
 from ctimpute.methods.step import Step
 from ctimpute.methods.update import Update
 
@@ -29,7 +29,7 @@ class Sources:
 
     values: Floats  # of the clusters that fit the model
     clusters: Ints  # those, followed by the clusters whose value is drawn
-    members: Groups  # the rows that give the clusters' predictors
+    members: ClusterRows  # the rows that give the clusters' predictors
     copied: Ints  # for each row to fill, the row of its cluster that it copies, or _DRAW
     places: Ints  # for each row that copies none, its cluster's place among those drawn
 
@@ -80,8 +80,8 @@ class LevelTwo(Method):
         training = step.layout.training
         elsewhere = _imputed_elsewhere(step)
         # An ignored row copies from a training row, so it need not share that row's model.
-        rivals = elsewhere & (training | ~np.isin(numbers, numbers[step.rows[training[step.rows]]]))
-        if n := int(np.isin(drawn, numbers[rivals]).sum()):
+        competing = elsewhere & (training | ~np.isin(numbers, numbers[step.rows[training[step.rows]]]))
+        if n := int(np.isin(drawn, numbers[competing]).sum()):
             raise self.refusal(
                 step,
                 f"the rows of {counted(n, 'cluster')} are split between models, by `by` or by a predictor that "
@@ -116,13 +116,17 @@ def _rows_to_copy(step: Step, numbers: Ints) -> Ints:
 
 def _fit(update: Update, x: Floats, y: Floats) -> Regression:
     """Regress y (chains by clusters) on the first clusters of x."""
-    n = y.shape[1]
-    table = np.empty((len(x), n, x.shape[2] + 1))
-    table[:, :, :-1], table[:, :, -1] = x[:, :n], y
-    fit = regress(*means_and_cross(table), n)
+    fit = regress(*_moments(x[:, : y.shape[1]], y[:, :, None]), y.shape[1])
     for task in update.tasks():
         log_screening(task, fit.kept[task.chain], fit.shrunk[task.chain])
     return fit
+
+
+def _moments(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Of the predictors followed by the responses, which the chains may share."""
+    table = np.empty((*x.shape[:2], x.shape[2] + y.shape[-1]))
+    table[:, :, : x.shape[2]], table[:, :, x.shape[2] :] = x, y
+    return means_and_cross(table)
 
 
 def _predict(x: Floats, coefficients: Floats) -> Floats:
@@ -139,12 +143,11 @@ class ClusterNorm(LevelTwo):
     def draw_clusters(self, update: Update, x: Floats, y: Floats) -> Floats:
         centre, scale = units(update, update.step.target)
         sigma, coefficients = _fit(update, x, ((y - centre) / scale)[None]).draw(update.rngs)
-        mean = centre + scale * _predict(x[:, len(y) :], coefficients[:, 1])
-        return truncated(mean, scale * sigma[:, None], update.normals(mean.shape[1]), update.step.target.bounds)
+        return with_noise(update, centre + scale * _predict(x[:, len(y) :], coefficients[:, 1]), sigma)
 
 
 @dataclass(frozen=True)
-class ClusterPMM(LevelTwo):
+class ClusterPMM(LevelTwo, Matching):
     """Predictive mean matching with one row for each cluster. The options are those of `PMM`.
 
     donors: how many of the nearest clusters to choose among.
@@ -154,30 +157,18 @@ class ClusterPMM(LevelTwo):
 
     name = "2lonly.pmm"
 
-    donors: int = 5
-    matchtype: int = 1
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "donors", whole_number(self.donors, "donors"))
-        object.__setattr__(self, "matchtype", int(one_of(self.matchtype, (0, 1, 2), "matchtype")))
-
     def check(self, step: Step) -> None:
         super().check(step)
-        if _out_of_bounds(step, step.target.observed).all():
+        if not step.target.within_bounds(step.target.observed).any():
             raise self.refusal(step, "no observed value lies within its bounds. Widen them, or use '2lonly.norm'.")
 
     def draw_clusters(self, update: Update, x: Floats, y: Floats) -> Floats:
         scores = _scores(x[:, : len(y)], y, update.step.target.column.kind)
         _, coefficients = _fit(update, x, scores).draw(update.rngs)
-        offered = _predict(x[:, : len(y)], coefficients[:, int(self.matchtype == 2)])
-        wanted = _predict(x[:, len(y) :], coefficients[:, int(self.matchtype != 0)])
-        barred = np.flatnonzero(_out_of_bounds(update.step, y))
+        for_donors, for_recipients = self.lines(coefficients)
+        offered, wanted = _predict(x[:, : len(y)], for_donors), _predict(x[:, len(y) :], for_recipients)
+        barred = np.flatnonzero(~update.step.target.within_bounds(y))
         return y.take(match(offered, barred, wanted, self.donors, update.uniforms(wanted.shape[1])))
-
-
-def _out_of_bounds(step: Step, codes: Floats) -> Bools:
-    low, high = step.target.bounds or (-np.inf, np.inf)
-    return (codes < low) | (codes > high)
 
 
 def _scores(x: Floats, y: Floats, kind: Kind) -> Floats:
@@ -185,7 +176,5 @@ def _scores(x: Floats, y: Floats, kind: Kind) -> Floats:
     if kind is not Kind.NOMINAL:
         return ((y - y.min()) / np.ptp(y))[None]
     indicators = (y[:, None] == np.unique(y)[1:]).astype(float)
-    table = np.empty((len(x), len(y), x.shape[2] + indicators.shape[1]))
-    table[:, :, : x.shape[2]], table[:, :, x.shape[2] :] = x, indicators
-    crosses = means_and_cross(table)[1]
+    crosses = _moments(x, indicators)[1]
     return np.array([indicators @ canonical_weights(cross, x.shape[2], len(y)) for cross in crosses])

@@ -6,7 +6,6 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit
 
-from ctimpute.checks import whole_number
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.logistic import slope_precision
 from ctimpute.kernels.mixed_models import ClusterVariances, CommonVariance, MixedLogistic, MixedModel
@@ -18,21 +17,18 @@ from ctimpute.methods.multilevel.effects import ENOUGH_DF, Effects, build_effect
 from ctimpute.methods.step import Step
 from ctimpute.methods.update import Update
 
-_BURN_IN = 3  # a chain's first visit begins with this many times its usual iterations
+_BURN_IN = 3  # a chain's first update begins with this many times its usual iterations
 _SLOPE_SD = 2.5  # of a log odds ratio for one standard deviation, beforehand
 _INTERCEPT_SD = 10.0
 
 
 @dataclass(frozen=True)
 class Mixed(Method):
-    """What these methods share: a Gibbs sampler that goes on from where the last visit left it."""
+    """What these methods share: a Gibbs sampler that goes on from where the last update left it."""
 
     clustered = True
 
     iterations: int = 10
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "iterations", whole_number(self.iterations, "iterations"))
 
     def check(self, step: Step) -> None:
         step.prepared["structure"] = find_structure(step)
@@ -118,7 +114,7 @@ def _ridge(effects: Effects, estimate: Floats) -> tuple[Floats, Floats]:
 class TwoLevelPan(MixedNormal):
     """A linear mixed model with one residual variance; Schafer and Yucel (2002).
 
-    iterations: the Gibbs steps at each visit. The first visit takes four times as many.
+    iterations: the Gibbs steps at each update. The first update takes four times as many.
     """
 
     name = "2l.pan"
@@ -128,7 +124,7 @@ class TwoLevelPan(MixedNormal):
 class TwoLevelLmer(MixedNormal):
     """The model of `TwoLevelPan`, whose posterior mice approximates under this name; Jolani (2018).
 
-    iterations: the Gibbs steps at each visit. The first visit takes four times as many.
+    iterations: the Gibbs steps at each update. The first update takes four times as many.
     """
 
     name = "2l.lmer"
@@ -138,7 +134,7 @@ class TwoLevelLmer(MixedNormal):
 class TwoLevelNorm(MixedNormal):
     """A linear mixed model with a residual variance for each cluster; Kasim and Raudenbush (1998).
 
-    iterations: the Gibbs steps at each visit. The first visit takes four times as many.
+    iterations: the Gibbs steps at each update. The first update takes four times as many.
     """
 
     name = "2l.norm"
@@ -149,7 +145,7 @@ class TwoLevelNorm(MixedNormal):
 class TwoLevelBin(Mixed):
     """A logistic mixed model, for a column with two values; Jolani et al. (2015).
 
-    iterations: the Gibbs steps at each visit. The first visit takes four times as many.
+    iterations: the Gibbs steps at each update. The first update takes four times as many.
     """
 
     name = "2l.bin"

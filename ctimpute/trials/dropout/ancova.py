@@ -12,7 +12,7 @@ from ctimpute.imputations.record import Imputations
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.mmrm.model import pattern_sums
 from ctimpute.kernels.mmrm.reml import Estimate, reml
-from ctimpute.kernels.mmrm.strategies import Patients, completed
+from ctimpute.kernels.mmrm.strategies import PatientEvents, completed
 from ctimpute.kernels.scaling import centre_and_scale, standardised
 from ctimpute.methods.reference import Reference, independent, levels_in_words, rare_levels
 from ctimpute.pooling import Mipo
@@ -22,7 +22,7 @@ _MOST_JACKKNIVES = 10  # imputations of incomplete covariates
 _CELLS = 1 << 20
 
 
-class Fits(NamedTuple):
+class AncovaFits(NamedTuple):
     """The responses are the outcome and then each shift, so an analysis is of their sum under weights (1, deltas)."""
 
     terms: tuple[str, ...]
@@ -31,17 +31,15 @@ class Fits(NamedTuple):
     dfcom: float
     notes: tuple[str, ...]
 
-    def of_means(self, weights: Floats, label: str) -> "Fits":
+    def of_means(self, weights: Floats, label: str) -> "AncovaFits":
         """One contrast of the arms' means, which are the last terms."""
         row = np.append(np.zeros(len(self.terms) - len(weights)), weights)[None]
         return self._replace(terms=(label,), estimates=row @ self.estimates, covariances=row @ self.covariances @ row.T)
 
     def pooled(self, deltas: Sequence[float]) -> Mipo:
         weights = np.array([1.0, *deltas])
-        estimates, covariances = (
-            self.estimates @ weights,
-            np.einsum("mabij,a,b->mij", self.covariances, weights, weights),
-        )
+        estimates = self.estimates @ weights
+        covariances = np.einsum("mabij,a,b->mij", self.covariances, weights, weights)
         if len(estimates) == 1:
             return Mipo(self.terms, estimates, covariances, self.dfcom, self.notes)
         return replace(combine(estimates, covariances, self.terms, self.dfcom), notes=self.notes)
@@ -55,11 +53,11 @@ class Ancova:
     block: Reference
     visits: Sequence[Hashable]
     covariates: Sequence[Hashable]
-    patients: Patients
+    patients: PatientEvents
     visit: int
     shifts: Floats
 
-    def by_rubin(self) -> Fits:
+    def by_rubin(self) -> AncovaFits:
         """Least squares in each imputation."""
         outcomes = self.imputed.codes(self.visits[self.visit], range(self.imputed.m))
         shifts = np.broadcast_to(self.shifts, (*outcomes.shape, self.shifts.shape[1]))
@@ -74,9 +72,9 @@ class Ancova:
             residuals = some - x @ slopes
             estimates.append(weights @ slopes)
             covariances.append(np.multiply.outer(residuals.mT @ residuals / dfcom, weights @ inverse @ weights.T))
-        return Fits(self._terms, np.concatenate(estimates), np.concatenate(covariances), dfcom, ())
+        return AncovaFits(self._terms, np.concatenate(estimates), np.concatenate(covariances), dfcom, ())
 
-    def by_jackknife(self) -> Fits:
+    def by_jackknife(self) -> AncovaFits:
         """Conditional means at the REML estimates, with everything repeated without each patient."""
         count = min(self.imputed.m, _MOST_JACKKNIVES) if self._incomplete else 1
         replicates = np.array([self._leave_each_out(self._design(i)) for i in range(count)])
@@ -84,7 +82,7 @@ class Ancova:
         covariances = np.einsum("mnia,mnjb->mabij", spread, spread) * (n - 1) / n
         pooled = f" It is pooled over {count} imputations of the incomplete covariates." if self._incomplete else ""
         note = f"The outcomes are conditional means, and the standard errors come from the jackknife.{pooled}"
-        return Fits(self._terms, replicates[:, 0], covariances, np.inf, (note,))
+        return AncovaFits(self._terms, replicates[:, 0], covariances, np.inf, (note,))
 
     def _leave_each_out(self, x: Floats) -> Floats:
         """The estimates with every patient, and then without each in turn."""

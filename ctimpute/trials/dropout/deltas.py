@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctimpute.checks import all_among, by_label, finite_number, label_positions
+from ctimpute.checks import all_among, by_label, finite_number, label_positions, listed_numbers
 from ctimpute.errors import InputError, counted, listing
 from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Floats, Ints
@@ -19,8 +19,8 @@ _MOST_GRID_POINTS = 250_000  # 500 by 500, which takes about a minute
 
 
 @dataclass(frozen=True)
-class Labels:
-    """What a trial's deltas may be labelled by. `treatment` and `visit` are the names of those columns."""
+class DeltaReader:
+    """Reads users' deltas by a trial's labels. `treatment` and `visit` are the names of those columns."""
 
     arms: Sequence[Hashable]
     visits: Sequence[Hashable]
@@ -127,9 +127,7 @@ class Labels:
 
 def _numbers(given: Any, argument: str) -> Floats:
     """One or more finite numbers."""
-    if not (values := np.ravel(np.asarray(given, dtype=object)).tolist()):
-        raise InputError(f"{argument} is empty. Give at least one number.")
-    return np.array([finite_number(value, argument) for value in values])
+    return np.array([finite_number(value, argument) for value in listed_numbers(given, argument)])
 
 
 def offsets(delta: Floats, lags: Floats | None, onset: Ints, visit: int) -> Floats:

@@ -10,12 +10,12 @@ from ctimpute.columns.table import Table
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.mmrm.strategies import STRATEGIES, Patients
+from ctimpute.kernels.mmrm.strategies import STRATEGIES, PatientEvents
 from ctimpute.trials.longitudinal import Grid
 
 _FOR_TWO_VALUES = (
     "impute the score behind it here and apply its threshold in imputations.with_(), or under MAR give ct.mice one "
-    "row a patient with method='logreg'"
+    "row a patient, with method=dict.fromkeys(visits, 'logreg'), where visits lists the outcome's columns"
 )
 # ADaM's DTYPE for a value that was carried forward, or set to the best or worst case. An AVERAGE is data.
 _FILLED_IN = r"\w*OCF|[BW]C|[BLW]OV"
@@ -51,7 +51,7 @@ def count_baselines(table: Table, grid: Grid, outcome: Hashable, covariates: Seq
 
 
 def doubts(
-    long: pd.DataFrame, outcome: Hashable, y: Floats, patients: Patients, strategy: str | None
+    long: pd.DataFrame, outcome: Hashable, y: Floats, patients: PatientEvents, strategy: str | None
 ) -> list[LogEntry]:
     """`y` is patients by visits. `strategy` is the one for all events, or None if each patient's was given."""
     messages = [f"has only two values, but is imputed as normal; {_FOR_TWO_VALUES}"] if _has_two(y) else []

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ctimpute.display import as_html, as_text
 from ctimpute.kernels.arrays import Floats
-from ctimpute.trials.dropout.ancova import Fits
+from ctimpute.trials.dropout.ancova import AncovaFits
 
 # Times its sign, an end of the interval is positive when the interval leaves out 0 on that side.
 _SIDES = {"conf_low": 1, "conf_high": -1}
@@ -46,16 +46,14 @@ class TippingPoint:
         significant = self.summary["significant"]
         if significant.nunique() > 1 and len(self.points.columns) > 1:
             first, second = self.points.columns
-            return (
-                title,
-                self.summary,
-                [f"The conclusion changes only with {second}. Give it before {first} in deltas."],
-            )
-        verdict = "significant" if significant.all() else "not significant"
-        return title, self.summary, [f"The effect is {verdict} at every delta of the grid."]
+            note = f"The conclusion changes only with {second}. Give it before {first} in deltas."
+        else:
+            verdict = "significant" if significant.all() else "not significant"
+            note = f"The effect is {verdict} at every delta of the grid."
+        return title, self.summary, [note]
 
 
-def tipping_point(fits: Fits, grids: Mapping[Hashable, Floats], alpha: float) -> TippingPoint:
+def tipping_point(fits: AncovaFits, grids: Mapping[Hashable, Floats], alpha: float) -> TippingPoint:
     """`fits` has one term, and `grids` the deltas of each of its shifts."""
     from scipy.optimize import brentq
 

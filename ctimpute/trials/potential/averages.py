@@ -119,7 +119,7 @@ def _normal_parts(inside: Iterable[Batch], imputations: Imputations, weights: Fl
         predictive = batch.predictive
         assert isinstance(predictive, NormalPredictive)
         lines = predictive.centre[:, imputations.training[batch.rows]] @ weights
-        systematic += np.sum(lines.var(axis=1) - (predictive.sigma**2 * predictive.wobble) @ weights**2)
+        systematic += np.sum(lines.var(axis=1) - (predictive.sigma**2 * predictive.excess_variance) @ weights**2)
         idiosyncratic += np.sum(predictive.covariance(batch.correlation()) @ weights @ weights)
     return systematic / imputations.m, idiosyncratic / imputations.m
 

@@ -1,6 +1,7 @@
 """`gmcg`: fit the model to long data."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,14 @@ from ctimpute.errors import InputError, counted
 from ctimpute.imputations.log import warn_once
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.gmcg.fitting import MOST_ITERATIONS, coefficients_used
-from ctimpute.kernels.gmcg.search import Wishes, choose, rival
-from ctimpute.methods.gmcg import checked_noise, noise_limits
+from ctimpute.kernels.gmcg.search import SearchOptions, choose, freer_fit
+from ctimpute.methods.gmcg import GMCG, checked_noise, noise_limits
 from ctimpute.sampler.arguments import checked_frame
 from ctimpute.trials.longitudinal import read_long
-from ctimpute.trials.trajectories.fitted import MOST_REFITS, Fitted, with_refits
 from ctimpute.trials.trajectories.panel import assign_roles, log_entry, read_panel
-from ctimpute.trials.trajectories.result import Trajectories
+from ctimpute.trials.trajectories.record import MOST_REFITS, TrajectoryRecord, with_refits
 from ctimpute.trials.trajectories.stacking import Stacking, make_stacking
+from ctimpute.trials.trajectories.trajectories import Trajectories
 from ctimpute.workers import one_blas_thread
 
 
@@ -67,41 +68,37 @@ def gmcg(
         max_iter: The most iterations of EM.
         seed, n_jobs, progress: As in `mice`. Only the refits and the draws are random.
     """
-    wishes = Wishes(
-        None if states is None else whole_number(states, "states"),
-        None if components is None else whole_number(components, "components"),
-        None if multiply is None else flag(multiply, "multiply"),
-        None if curved is None else flag(curved, "curved"),
-        whole_number(max_iter, "max_iter"),
-    )
+    method = GMCG(states, components, max_iter=max_iter)  # which checks them
+    flags = {"multiply": multiply, "curved": curved, "log": log}
+    multiply, curved, log = (None if value is None else flag(value, name) for name, value in flags.items())
+    options = SearchOptions(method.states, method.components, multiply, curved, method.max_iter)
     refits, seed = whole_number(refits, "refits", least=2, most=MOST_REFITS), recorded_seed(seed)
     long, log_entries = checked_frame(long, "long")
     grid = read_long(long, id, time)
     roles = assign_roles(long, grid, outcome, dose, start, covariates)
-    log_entries = [
-        one for one in log_entries if one.column in (*roles.outcomes, *roles.doses, *roles.baseline, *roles.varying)
-    ]
+    used = (*roles.outcomes, *roles.doses, *roles.baseline, *roles.varying)
+    log_entries = [one for one in log_entries if one.column in used]
     panel = read_panel(long, grid, roles, log_entries)
     with one_blas_thread():
-        stacking = make_stacking(panel, roles, None if log is None else flag(log, "log"), log_entries)
-        sample = stacking.sample(panel)
-        if (wishes.states or 0) > min(len(stacking.cells), len(sample.values) // 2):
+        stacking = make_stacking(panel, roles, log, log_entries)
+        cohort = stacking.cohort(panel)
+        if (options.states or 0) > min(len(stacking.cells), len(cohort.values) // 2):
             raise InputError(
-                f"states is {wishes.states}, too many for {counted(len(stacking.cells), 'measurement')} of "
-                f"{counted(len(sample.values), 'patient')}. Lower it, or leave it to the data."
+                f"states is {options.states}, too many for {counted(len(stacking.cells), 'measurement')} of "
+                f"{counted(len(cohort.values), 'patient')}. Lower it, or leave it to the data."
             )
-        fit, notes = choose(sample, *noise_limits(sample, _noise(noise, stacking)), wishes)
-        other = rival(fit, sample, wishes)
-        counts = sample.seen.sum(axis=0)
-        inflation = counts / np.maximum(counts - coefficients_used(fit, sample), 1)
+        fit, notes = choose(cohort, *noise_limits(cohort, _noise(noise, stacking)), options)
+        freer = freer_fit(fit, cohort, options)
+        counts = cohort.seen.sum(axis=0)
+        inflation = counts / np.maximum(counts - coefficients_used(fit, cohort), 1)
     log_entries += [log_entry(roles.outcomes[0], note) for note in notes]
     for name in roles.outcomes:
         if len(np.unique(panel.courses[name][~np.isnan(panel.courses[name])])) == 2:
             log_entries.append(log_entry(name, "has only two values, but is modelled and imputed as continuous"))
-    fitted = Fitted(stacking, panel, sample, fit, other, inflation, seed, wishes.most, log_entries=tuple(log_entries))
-    fitted = with_refits(fitted, refits, n_jobs, progress)
-    warn_once(fitted.log_entries)
-    return Trajectories(fitted)
+    record = TrajectoryRecord(stacking, panel, cohort, fit, freer, inflation, seed, options.max_iter)
+    record = with_refits(replace(record, log_entries=tuple(log_entries)), refits, n_jobs, progress)
+    warn_once(record.log_entries)
+    return Trajectories(record)
 
 
 def _noise(noise: Any, stacking: Stacking) -> Floats:

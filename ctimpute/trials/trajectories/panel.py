@@ -109,9 +109,8 @@ def read_panel(long: pd.DataFrame, grid: Grid, roles: Roles, log_entries: list[L
             log_entries.append(log_entry(name, f"{message} were left out; give 0 for the untreated"))
         changes = (np.fmax.reduce(table, axis=1) > np.fmin.reduce(table, axis=1)).any()
         if changes and (n := int((np.isnan(table) & ~np.isnan(filled) & followed).sum())):
-            log_entries.append(
-                log_entry(name, f"is unknown at {counted(n, 'visit')}, and was taken from the visits around them")
-            )
+            message = f"is unknown at {counted(n, 'visit')}, and was taken from the visits around them"
+            log_entries.append(log_entry(name, message))
     for course in courses.values():
         course[np.isnan(doses).any(axis=(1, 2)), roles.start :] = np.nan
     return Panel(grid, baseline, courses, doses, ~np.isnan(np.stack(tables, axis=2)))
@@ -123,9 +122,8 @@ def new_panel(data: pd.DataFrame, roles: Roles, needs_outcomes: bool, log_entrie
     if absent := [name for name in needed if name not in data.columns]:
         raise InputError(f"data lacks the columns {listing(absent)}. Add them, as missing if they are unknown.")
     data = data.reindex(columns=list(dict.fromkeys([*needed, *roles.outcomes, *roles.doses])))
-    return read_panel(
-        data, read_long(data, roles.id, roles.time, times=roles.times, argument="data"), roles, log_entries
-    )
+    grid = read_long(data, roles.id, roles.time, times=roles.times, argument="data")
+    return read_panel(data, grid, roles, log_entries)
 
 
 def _codes(values: pd.Series, column: Column) -> Floats:

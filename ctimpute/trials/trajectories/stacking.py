@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.gmcg.fitting import whitener
-from ctimpute.kernels.gmcg.model import Sample, make_sample
+from ctimpute.kernels.gmcg.model import Cohort, make_cohort
 from ctimpute.kernels.scaling import centre_and_scale, in_standard_units, rounded
 from ctimpute.trials.trajectories.panel import Panel, Roles, log_entry
 
@@ -19,7 +20,7 @@ _SPARE = 6  # patients that a measurement needs, beyond one for each predictor a
 _LOG_MARGIN = 10.0  # of log-likelihood, and a further 0.02 for each value
 
 
-class Cell(NamedTuple):
+class Measurement(NamedTuple):
     """One entry of the vector."""
 
     name: Hashable
@@ -32,12 +33,12 @@ class Stacking:
     """Complete baseline covariates are predictors. Incomplete ones are measurements, as everything else is."""
 
     roles: Roles
-    cells: tuple[Cell, ...]  # in order of time
+    cells: tuple[Measurement, ...]  # in order of time
     centre: Floats
     scale: Floats
-    logged: tuple[Hashable, ...]  # the outcomes that are modelled as logarithms
+    logarithms: tuple[Hashable, ...]  # the outcomes that are modelled as logarithms
     constants: Mapping[tuple[Hashable, int], float]  # an outcome at a time at which it never varies
-    predictors: tuple[Cell, ...]
+    predictors: tuple[Measurement, ...]
     predictor_centre: Floats
     predictor_scale: Floats
     rotation: Floats
@@ -48,29 +49,40 @@ class Stacking:
         """The treated time of each measurement that doses can change."""
         return np.array([cell.visit - self.roles.start for cell in self.cells if cell.visit >= self.roles.start])
 
+    @cached_property
+    def wanted(self) -> Ints:
+        """The positions of the outcomes' measurements."""
+        return np.flatnonzero([cell.name in self.roles.outcomes for cell in self.cells])
+
+    @cached_property
+    def units(self) -> tuple[Floats, Floats, Bools]:
+        """The centres and scales of the `wanted` measurements, and whether each is a logarithm."""
+        logs = np.array([self.cells[j].name in self.logarithms for j in self.wanted])
+        return self.centre[self.wanted], self.scale[self.wanted], logs
+
     def doses(self, doses: Floats) -> Floats:
         return rounded(np.nan_to_num(doses) / self.dose_unit)
 
     def arrays(self, panel: Panel) -> tuple[Floats, Floats, Floats]:
         """The measurements, the predictors and the doses. A predictor that is missing takes its mean."""
-        values = rounded((_columns(panel, self.cells, self.logged) - self.centre) / self.scale)
+        values = rounded((_columns(panel, self.cells, self.logarithms) - self.centre) / self.scale)
         x = rounded(np.nan_to_num((_columns(panel, self.predictors) - self.predictor_centre) / self.predictor_scale))
         return values, np.column_stack([np.ones(len(x)), x]) @ self.rotation, self.doses(panel.doses)
 
-    def sample(self, panel: Panel) -> Sample:
+    def cohort(self, panel: Panel) -> Cohort:
         """The patients to learn from, in an order that does not depend on their ids."""
         values, known, doses = self.arrays(panel)
         order = np.lexsort(np.hstack([known, doses.reshape(len(doses), -1), values]).T)
         order = order[~np.isnan(values[order]).all(axis=1)]
-        return make_sample(values[order], known[order], doses[order], self.times)
+        return make_cohort(values[order], known[order], doses[order], self.times)
 
 
-def _columns(panel: Panel, cells: tuple[Cell, ...], logged: tuple[Hashable, ...] = ()) -> Floats:
+def _columns(panel: Panel, cells: tuple[Measurement, ...], logarithms: tuple[Hashable, ...] = ()) -> Floats:
     table = np.empty((len(panel.grid.patients), len(cells)))
     for j, (name, visit, level) in enumerate(cells):
         codes = panel.baseline[name] if visit < 0 else panel.courses[name][:, visit]
         table[:, j] = np.where(np.isnan(codes), np.nan, codes == level) if level else codes
-    for name in logged:
+    for name in logarithms:
         _require_positive(panel, name)
         own = [cell.name == name for cell in cells]
         table[:, own] = np.log(table[:, own])
@@ -85,9 +97,9 @@ def _require_positive(panel: Panel, name: Hashable) -> None:
         )
 
 
-def _cells(columns: Mapping[Hashable, Column], visit: int) -> list[Cell]:
+def _cells(columns: Mapping[Hashable, Column], visit: int) -> list[Measurement]:
     return [
-        Cell(name, visit, level)
+        Measurement(name, visit, level)
         for name, column in columns.items()
         for level in (range(1, len(column.levels)) if isinstance(column, Categories) else [0])
     ]
@@ -100,35 +112,33 @@ def make_stacking(panel: Panel, roles: Roles, log: bool | None, log_entries: lis
     x, x_centre, x_scale = in_standard_units(_columns(panel, predictors))
     rotation = whitener(rounded(x))
     if rotation.shape[1] < len(rotation):
-        log_entries.append(
-            log_entry(predictors[-1].name, "the baseline covariates are collinear; what they repeat was left out")
-        )
+        message = "the baseline covariates are collinear; what they repeat was left out"
+        log_entries.append(log_entry(predictors[-1].name, message))
 
     candidates = _cells({name: column for name, column in roles.baseline.items() if name not in complete}, -1)
     for visit in range(len(roles.times)):
-        candidates += [*_cells(roles.varying, visit), *(Cell(name, visit, 0) for name in roles.outcomes)]
+        candidates += [*_cells(roles.varying, visit), *(Measurement(name, visit, 0) for name in roles.outcomes)]
     needed = len(predictors) + len(roles.doses) + _SPARE
     cells, constants = _usable(panel, roles, tuple(candidates), needed, log_entries)
     used = {cell.name for cell in (*cells, *predictors)}
     for name in (*roles.baseline, *roles.varying):
         if name not in used:
-            log_entries.append(
-                log_entry(name, "was left out: it is constant, repeats another column, or is too rarely measured")
-            )
+            message = "was left out: it is constant, repeats another column, or is too rarely measured"
+            log_entries.append(log_entry(name, message))
     if not predictors and all(cell.visit >= roles.start for cell in cells):
         raise InputError(
             f"There is no time before start, {quoted(roles.times[roles.start])}, with a measurement that varies, and "
             "no baseline covariate, so nothing describes a patient before treatment. Add either."
         )
-    logged = tuple(name for name in roles.outcomes if (_prefers_log(panel, roles, name) if log is None else log))
-    centre, scale = centre_and_scale(_columns(panel, cells, logged))
+    logarithms = tuple(name for name in roles.outcomes if (_prefers_log(panel, roles, name) if log is None else log))
+    centre, scale = centre_and_scale(_columns(panel, cells, logarithms))
     unit = _dose_units(panel, roles, cells)
-    return Stacking(roles, cells, centre, scale, logged, constants, predictors, x_centre, x_scale, rotation, unit)
+    return Stacking(roles, cells, centre, scale, logarithms, constants, predictors, x_centre, x_scale, rotation, unit)
 
 
 def _usable(
-    panel: Panel, roles: Roles, cells: tuple[Cell, ...], needed: int, log_entries: list[LogEntry]
-) -> tuple[tuple[Cell, ...], dict[tuple[Hashable, int], float]]:
+    panel: Panel, roles: Roles, cells: tuple[Measurement, ...], needed: int, log_entries: list[LogEntry]
+) -> tuple[tuple[Measurement, ...], dict[tuple[Hashable, int], float]]:
     """The cells that enough patients have and that vary, less covariates that repeat one; and constant outcomes."""
     table = _columns(panel, cells)
     counts, lowest = (~np.isnan(table)).sum(axis=0), np.fmin.reduce(table, axis=0)
@@ -142,8 +152,10 @@ def _usable(
             times = listing(roles.times[list(rare)], 4)
             log_entries.append(log_entry(name, f"was left out at {times}, where fewer than {needed} patients have it"))
     kept = np.flatnonzero(varies & enough)
-    prints = [np.nan_to_num(one, nan=np.inf).tobytes() for one in rounded(in_standard_units(table[:, kept])[0]).T]
-    chosen = [cells[j] for i, j in enumerate(kept) if cells[j].name in roles.outcomes or prints[i] not in prints[:i]]
+    contents = [np.nan_to_num(one, nan=np.inf).tobytes() for one in rounded(in_standard_units(table[:, kept])[0]).T]
+    chosen = [
+        cells[j] for i, j in enumerate(kept) if cells[j].name in roles.outcomes or contents[i] not in contents[:i]
+    ]
     fixed = [j for j in np.flatnonzero(enough & ~varies) if cells[j].name in roles.outcomes]
     return tuple(chosen), {(cells[j].name, cells[j].visit): float(lowest[j]) for j in fixed}
 
@@ -160,7 +172,7 @@ def _require_outcome(name: Hashable, roles: Roles, counts: Ints, varies: Bools, 
         raise InputError(f"Column {quoted(name)} never varies between patients from start on. Choose another outcome.")
 
 
-def _dose_units(panel: Panel, roles: Roles, cells: tuple[Cell, ...]) -> Floats:
+def _dose_units(panel: Panel, roles: Roles, cells: tuple[Measurement, ...]) -> Floats:
     """Each treatment's largest dose. It must differ between patients who are measured then or later."""
     visits = np.array([cell.visit for cell in cells])
     last = np.where(np.isnan(_columns(panel, cells)), -1, visits).max(axis=1) - roles.start

@@ -9,7 +9,7 @@ import ctimpute as ct
 from benchmarks.dropout import SIMULATED, trial
 from ctimpute.kernels.mmrm.posterior import draw_parameters
 from ctimpute.kernels.mmrm.reml import Estimate
-from ctimpute.kernels.mmrm.strategies import STRATEGIES, Patients, completed
+from ctimpute.kernels.mmrm.strategies import STRATEGIES, PatientEvents, completed
 
 # Of two visits, in the reference arm and the active one: the means, and the second visit's regression on the first.
 MEANS, SLOPE, RESIDUAL_SD = np.array([[0.0, 1.0], [2.0, 4.0]]), np.array([0.8, -0.3]), np.array([0.5, 1.5])
@@ -64,7 +64,7 @@ def test_a_gap_before_the_event_is_drawn_from_the_own_arm(strategy):
     """Visit 1 is seen, visit 2 is a gap, and visit 3 follows the event."""
     n, own = 20_000, 0.6 + 0.4 * np.eye(3)
     fit = Estimate(np.array([[[0.0, 0, 0], [1, 2, 3]]]), np.stack([4 * np.eye(3), own])[None])
-    patients = Patients(*np.tile([[1], [1], [STRATEGIES.index(strategy)], [2]], n))
+    patients = PatientEvents(*np.tile([[1], [1], [STRATEGIES.index(strategy)], [2]], n))
     noise = np.random.default_rng(2).normal(size=(1, n, 3))
     gaps = completed(np.tile([2.0, np.nan, np.nan], (n, 1)), np.empty((n, 0)), patients, fit, noise)[0, :, 1]
     np.testing.assert_allclose([gaps.mean(), gaps.var()], [2 + 0.6, 1 - 0.6**2], atol=0.02)

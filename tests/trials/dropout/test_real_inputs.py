@@ -134,6 +134,19 @@ def test_what_is_given_with_events_and_not_used_warns(rb):
     assert same(impute(events=rb.events.merge(LONG[["id", "arm"]].drop_duplicates())).imputations, rb.imputations)
 
 
+def test_the_advice_for_two_values_works_with_an_incomplete_covariate():
+    long = LONG.assign(y=(LONG["y"] > 0).astype(float).where(LONG["y"].notna()))
+    with pytest.warns(ct.ImputationWarning, match=r"method=dict.fromkeys\(visits, 'logreg'\)"):
+        impute(long)
+    wide = long.pivot(index="id", columns="visit", values="y").add_prefix("y")
+    visits = list(wide)
+    wide["age"] = np.append(np.nan, np.random.default_rng(1).normal(size=len(wide) - 1))
+    completed = ct.mice(wide, method=dict.fromkeys(visits, "logreg"), m=2, seed=1).complete(1)
+    assert wide[visits].isna().any(axis=None)
+    assert completed[visits].isin([0, 1]).all(axis=None)
+    assert completed["age"].notna().all()
+
+
 def test_an_outcome_with_two_values_warns():
     with pytest.warns(ct.ImputationWarning, match="only two values.*logreg"):
         impute(LONG.assign(y=(LONG["y"] > 0).astype(int)))

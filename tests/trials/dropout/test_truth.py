@@ -11,7 +11,7 @@ from benchmarks.dropout import ANTIDEPRESSANT, SIMULATED, trial
 from ctimpute.kernels.mmrm.model import pattern_sums
 from ctimpute.kernels.mmrm.posterior import draw_parameters
 from ctimpute.kernels.mmrm.reml import Estimate, reml
-from ctimpute.kernels.mmrm.strategies import STRATEGIES, Patients, completed, strategy_covariance
+from ctimpute.kernels.mmrm.strategies import STRATEGIES, PatientEvents, completed, strategy_covariance
 from tests.frames import quietly
 
 # The Bayesian figures are those of the SAS "five macros" in rbmi's repository, and JR's jackknife is rbmi's own.
@@ -76,7 +76,7 @@ def test_the_mixed_covariance_is_the_own_before_the_event_and_the_references_giv
 )
 def test_each_strategys_mean_and_a_gap_that_stays_mar(strategy, after):
     fit = Estimate(np.array([[[1.0, 2, 3, 4], [10, 20, 30, 40]]]), np.eye(4)[None, None])
-    patient = Patients(*np.array([[1], [0], [STRATEGIES.index(strategy)], [2]]))
+    patient = PatientEvents(*np.array([[1], [0], [STRATEGIES.index(strategy)], [2]]))
     filled = completed(np.array([[np.nan, 7, np.nan, np.nan]]), np.empty((1, 0)), patient, fit, None)
     np.testing.assert_allclose(filled[0, 0], [10, 7, *after])
 

@@ -1,4 +1,4 @@
-"""The fitted model with its bootstrap refits."""
+"""What a `Trajectories` holds: the fitted model, with its bootstrap refits."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,8 +8,8 @@ import numpy as np
 from ctimpute.errors import counted
 from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.gmcg.fitting import Fit, refit
-from ctimpute.kernels.gmcg.model import Sample
+from ctimpute.kernels.gmcg.fitting import MixtureFit, refit
+from ctimpute.kernels.gmcg.model import Cohort
 from ctimpute.trials.trajectories.panel import Panel, log_entry
 from ctimpute.trials.trajectories.stacking import Stacking
 from ctimpute.workers import Tick, spread
@@ -18,36 +18,36 @@ MOST_REFITS = 10_000  # each is a run of EM, and is kept
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
+class TrajectoryRecord:
     stacking: Stacking
     panel: Panel
-    sample: Sample
-    fit: Fit
-    rival: Fit | None  # a freer form, from which every second refit starts
+    cohort: Cohort
+    fit: MixtureFit
+    freer: MixtureFit | None  # see `freer_fit`; every second refit starts from it
     inflation: Floats  # n / (n - coefficients) for each measurement, by which maximum likelihood understates variances
     seed: int
     max_iter: int
-    refits: tuple[Fit, ...] = ()
+    refits: tuple[MixtureFit, ...] = ()
     log_entries: tuple[LogEntry, ...] = ()
 
 
-def with_refits(fitted: Fitted, count: int, n_jobs: int | None, progress: bool | None) -> Fitted:
+def with_refits(record: TrajectoryRecord, count: int, n_jobs: int | None, progress: bool | None) -> TrajectoryRecord:
     """At least `count` refits. Each has its own stream, so the first ones never change."""
-    numbers = range(len(fitted.refits), count)
+    numbers = range(len(record.refits), count)
     if not numbers:
-        return fitted
-    shared = (fitted.fit, fitted.rival or fitted.fit), fitted.sample, fitted.seed, fitted.max_iter
+        return record
+    shared = (record.fit, record.freer or record.fit), record.cohort, record.seed, record.max_iter
     fits = spread(_refit, shared, numbers, chunk=1, n_jobs=n_jobs, progress=progress, label="Refitting")
-    log_entries = list(fitted.log_entries)
+    log_entries = list(record.log_entries)
     if n := sum(not one.converged for one in fits):
         message = f"EM did not converge in {n} of {counted(len(fits), 'bootstrap refit')}; intervals may be too short"
-        log_entries.append(log_entry(fitted.stacking.roles.outcomes[0], message))
-    return replace(fitted, refits=(*fitted.refits, *fits), log_entries=tuple(log_entries))
+        log_entries.append(log_entry(record.stacking.roles.outcomes[0], message))
+    return replace(record, refits=(*record.refits, *fits), log_entries=tuple(log_entries))
 
 
-def _refit(shared: tuple[tuple[Fit, Fit], Sample, int, int], numbers: Sequence[int], tick: Tick) -> list[Fit]:
-    full, sample, seed, most = shared
-    return [refit(full[number % 2], sample, stream(seed, 0, number), most) for number in numbers]
+def _refit(shared: tuple[Sequence[MixtureFit], Cohort, int, int], numbers: Sequence[int], _: Tick) -> list[MixtureFit]:
+    full, cohort, seed, max_iter = shared
+    return [refit(full[number % 2], cohort, stream(seed, 0, number), max_iter) for number in numbers]
 
 
 def stream(seed: int, *purpose: int) -> np.random.Generator:

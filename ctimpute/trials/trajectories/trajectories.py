@@ -1,6 +1,5 @@
 """`Trajectories`: a fitted model of patients' courses, and what it says of other doses."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,13 +8,13 @@ import pandas as pd
 
 from ctimpute.checks import flag, one_of, probability, recorded_seed, whole_number
 from ctimpute.display import as_html
-from ctimpute.errors import counted, listing, quoted, warn
+from ctimpute.errors import counted, listing, quoted
 from ctimpute.imputations.log import log_frame
 from ctimpute.kernels.gmcg.model import ADDITIVE
 from ctimpute.sampler.mids import Mids
 from ctimpute.trials.trajectories.doses import OBSERVED
-from ctimpute.trials.trajectories.fitted import MOST_REFITS, Fitted, stream, with_refits
-from ctimpute.trials.trajectories.question import Question, ask
+from ctimpute.trials.trajectories.record import MOST_REFITS, TrajectoryRecord, stream, with_refits
+from ctimpute.trials.trajectories.scenario import make_scenario
 from ctimpute.trials.trajectories.synthetic_arm import synthetic_arm
 from ctimpute.workers import one_blas_thread
 
@@ -39,7 +38,7 @@ class Trajectories:
     An extrapolation gives a warning, and a sentence in the table's `attrs["notes"]`.
     """
 
-    record: Fitted
+    record: TrajectoryRecord
 
     @property
     def states(self) -> int:
@@ -73,7 +72,7 @@ class Trajectories:
         products = [f"{names[a]} x {names[b]}" for a, b in fit.form.exposure.pairs]
         rows["further terms"] = ", ".join(products) or "none"
         for name in stacking.roles.outcomes:
-            rows[f"scale of {name}"] = "log" if name in stacking.logged else "linear"
+            rows[f"scale of {name}"] = "log" if name in stacking.logarithms else "linear"
             rows[f"noise of {name}"] = float(np.median(sds[[cell.name == name for cell in stacking.cells]]))
         return pd.DataFrame({"value": pd.Series(rows, dtype=object)})
 
@@ -85,10 +84,10 @@ class Trajectories:
         What was observed before the doses differ comes back exactly. A later measurement keeps its own noise, and
         one that is missing or still to come has new noise in its interval.
         """
-        level, question = probability(level, "level"), self._ask({"dose": dose}, data, redraw)
+        level, scenario = probability(level, "level"), make_scenario(self.record, {"dose": dose}, data, redraw).warned()
         with one_blas_thread():
-            (mean,), (lower, upper) = question.expected(self.record.fit), question.course_limits(level)
-        return question.frame({"mean": mean, "lower": lower, "upper": upper}, 0)
+            (mean,), (lower, upper) = scenario.expected(self.record.fit), scenario.course_limits(level)
+        return scenario.frame({"mean": mean, "lower": lower, "upper": upper}, 0)
 
     def effects(
         self,
@@ -107,16 +106,17 @@ class Trajectories:
         with this past, whatever happened later (eq. 22).
         """
         one_of(estimand, ("ite", "expected", "cate"), "estimand")
-        level, question = probability(level, "level"), self._ask({"dose": dose, "reference": reference}, data, redraw)
-        question = question.from_the_past() if estimand == "cate" else question
+        level = probability(level, "level")
+        scenario = make_scenario(self.record, {"dose": dose, "reference": reference}, data, redraw).warned()
+        scenario = scenario.from_the_past() if estimand == "cate" else scenario
         with one_blas_thread():
-            mean = question.expected_effect(self.record.fit)
+            mean = scenario.expected_effect(self.record.fit)
             if estimand == "ite":
-                lower, upper = question.effect_limits(level)
+                lower, upper = scenario.effect_limits(level)
             else:
-                margin = question.expected_effect_margin(level)
+                margin = scenario.expected_effect_margin(level)
                 lower, upper = mean - margin, mean + margin
-        return question.frame({"mean": mean, "lower": lower, "upper": upper}, self.record.stacking.roles.start)
+        return scenario.frame({"mean": mean, "lower": lower, "upper": upper}, self.record.stacking.roles.start)
 
     def effect_draws(
         self,
@@ -132,17 +132,17 @@ class Trajectories:
 
         A draw is joint over patients, times and outcomes, under the parameters of one refit, which take turns.
         """
-        fitted = self.record
-        seed = fitted.seed if seed is None else recorded_seed(seed)
-        question, frames = self._ask({"dose": dose, "reference": reference}, data, redraw), {}
-        rows = question.own[..., 0].size * len(fitted.stacking.roles.outcomes)
+        record = self.record
+        seed = record.seed if seed is None else recorded_seed(seed)
+        scenario, frames = make_scenario(record, {"dose": dose, "reference": reference}, data, redraw).warned(), {}
+        rows = scenario.own[..., 0].size * len(record.stacking.roles.outcomes)
         count = whole_number(draws, "draws", most=min(_MOST_DRAWS, max(_MOST_DRAWN_ROWS // rows, 100)))
         with one_blas_thread():
             for i in range(count):
-                effect = question.drawn_effect(fitted.refits[i % len(fitted.refits)], stream(seed, 2, i))
-                frames[i + 1] = question.frame({"effect": effect}, fitted.stacking.roles.start)
+                effect = scenario.drawn_effect(record.refits[i % len(record.refits)], stream(seed, 2, i))
+                frames[i + 1] = scenario.frame({"effect": effect}, record.stacking.roles.start)
         table = pd.concat(frames, names=["draw", None]).reset_index("draw").reset_index(drop=True)
-        table.attrs["notes"] = list(question.notes)
+        table.attrs["notes"] = list(scenario.notes)
         return table
 
     def impute(
@@ -164,19 +164,20 @@ class Trajectories:
         """
         m, seed = whole_number(m, "m", most=MOST_REFITS), self.record.seed if seed is None else recorded_seed(seed)
         doses = {"dose": dose} | ({"the factual dose": OBSERVED} if flag(factual, "factual") else {})
-        question = ask(self.record, doses, data, flag(redraw, "redraw"))
-        fitted = with_refits(self.record, m, n_jobs, progress)
-        _warn([*question.notes, *(one.message for one in fitted.log_entries[len(self.record.log_entries) :])])
+        scenario = make_scenario(self.record, doses, data, redraw)
+        record = with_refits(self.record, m, n_jobs, progress)
+        unconverged = [one.message for one in record.log_entries[len(self.record.log_entries) :]]
+        replace(scenario, notes=(*scenario.notes, *unconverged)).warned()
         with one_blas_thread():
-            return synthetic_arm(replace(question, fitted=fitted), m, seed)
+            return synthetic_arm(replace(scenario, record=record), m, seed)
 
     def extrapolation(self, dose: Any = 0, *, data: pd.DataFrame | None = None) -> pd.DataFrame:
         """The id and time columns from start on, and `extrapolated`: whether the trial gave no such doses so far."""
-        question, start = ask(self.record, {"dose": dose}, data, False), self.record.stacking.roles.start
-        grid = question.panel.grid
-        patient, visit = np.indices(question.outside.shape).reshape(2, -1)
+        scenario, start = make_scenario(self.record, {"dose": dose}, data), self.record.stacking.roles.start
+        grid = scenario.panel.grid
+        patient, visit = np.indices(scenario.outside.shape).reshape(2, -1)
         keys = {grid.id: grid.patients[patient], grid.time: grid.times[start + visit]}
-        return pd.DataFrame(keys | {"extrapolated": question.outside.ravel()})
+        return pd.DataFrame(keys | {"extrapolated": scenario.outside.ravel()})
 
     def __repr__(self) -> str:
         return f"<Trajectories {self.headline()}>"
@@ -184,11 +185,6 @@ class Trajectories:
     def _repr_html_(self) -> str:
         notes = [f"{quoted(one.column)}: {one.message}" for one in self.record.log_entries]
         return as_html(f"Trajectories {self.headline()}", self.summary(), notes)
-
-    def _ask(self, doses: Mapping[str, Any], data: Any, redraw: bool) -> Question:
-        question = ask(self.record, doses, data, flag(redraw, "redraw"))
-        _warn(question.notes)
-        return question
 
     def headline(self) -> str:
         """The result in one line."""
@@ -199,8 +195,3 @@ class Trajectories:
             f"{counted(self.states, 'state')}, {counted(self.components, 'component')}"
             + (f", {counted(len(log_entries), 'logged event')}" if log_entries else "")
         )
-
-
-def _warn(notes: Sequence[str]) -> None:
-    if notes:
-        warn("\n".join(notes))

@@ -1,4 +1,4 @@
-"""A question to the model: some patients under one or two schedules, and its answers in the outcomes' units."""
+"""Some patients under one or two schedules of doses, and the model's answers in the outcomes' units."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -8,26 +8,27 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri, stdtrit
 
-from ctimpute.errors import counted, quoted
-from ctimpute.kernels.arrays import Bools, Floats, Ints
+from ctimpute.checks import flag
+from ctimpute.errors import counted, quoted, warn
+from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.gmcg.courses import Courses, Normals, courses, lognormal_differences, unchanged
 from ctimpute.kernels.gmcg.exposure import untried
-from ctimpute.kernels.gmcg.fitting import Fit
-from ctimpute.kernels.gmcg.model import Sample, make_sample
+from ctimpute.kernels.gmcg.fitting import MixtureFit
+from ctimpute.kernels.gmcg.model import Cohort, make_cohort
 from ctimpute.kernels.mixtures import quantile
 from ctimpute.sampler.arguments import checked_frame
 from ctimpute.trials.trajectories.doses import requested
-from ctimpute.trials.trajectories.fitted import Fitted, stream
 from ctimpute.trials.trajectories.panel import Panel, new_panel
+from ctimpute.trials.trajectories.record import TrajectoryRecord, stream
 
 _CHUNK = 2000  # patients at a time
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class Scenario:
     """Its answers are arrays whose last axes are patients by outcomes by times, with NaN where the model has none."""
 
-    fitted: Fitted
+    record: TrajectoryRecord
     panel: Panel
     values: Floats
     known: Floats
@@ -38,29 +39,35 @@ class Question:
     outside: Bools  # patients by treated times: whether the answer is an extrapolation
     unknown: Floats  # patients by treated times: see `exposure.untried`
 
-    def from_the_past(self) -> "Question":
+    def warned(self) -> "Scenario":
+        """The same, after a warning with the notes if there are any."""
+        if self.notes:
+            warn("\n".join(self.notes))
+        return self
+
+    def from_the_past(self) -> "Scenario":
         """The same, as if nothing had been measured from the start on."""
         values = self.values.copy()
-        values[:, self.fitted.sample.undosed :] = np.nan
+        values[:, self.record.cohort.undosed :] = np.nan
         return replace(self, values=values)
 
-    def as_treated(self) -> "Question":
+    def as_treated(self) -> "Scenario":
         """The same patients, under their own doses."""
         return replace(self, schedules=self.own[None])
 
-    def expected(self, fit: Fit) -> Floats:
+    def expected(self, fit: MixtureFit) -> Floats:
         """The expected course under each schedule."""
         return self._courses_laid_out(self._expected(fit))
 
-    def expected_effect(self, fit: Fit) -> Floats:
+    def expected_effect(self, fit: MixtureFit) -> Floats:
         """The expected difference between the two schedules."""
         return self._effects_laid_out(np.subtract(*self._expected(fit)))
 
-    def draw(self, fit: Fit, rng: np.random.Generator) -> Floats:
+    def draw(self, fit: MixtureFit, rng: np.random.Generator) -> Floats:
         """One joint draw of the courses under the schedules."""
         return self._courses_laid_out(self._draw(fit, rng))
 
-    def drawn_effect(self, fit: Fit, rng: np.random.Generator) -> Floats:
+    def drawn_effect(self, fit: MixtureFit, rng: np.random.Generator) -> Floats:
         """One draw of the difference between the two schedules."""
         return self._effects_laid_out(np.subtract(*self._draw(fit, rng)))
 
@@ -71,43 +78,43 @@ class Question:
 
     def effect_limits(self, level: float) -> Floats:
         """The limits of each patient's own difference between the two schedules."""
-        (centre, scale, logged), parts = self._units(), []
+        (centre, scale, is_log), parts = self.record.stacking.units, []
         for shares, means, covariances in self._predictive(level):
             variances = covariances[0, 0] + covariances[1, 1] - 2 * covariances[0, 1]
             limits = scale * _limits(shares, means[0] - means[1], variances, level)
-            if logged.any():
-                logs = Normals(shares, (centre + scale * means)[..., logged], (scale**2 * covariances)[..., logged])
-                limits[..., logged] = lognormal_differences(logs, _tails(level))
+            if is_log.any():
+                logs = Normals(shares, (centre + scale * means)[..., is_log], (scale**2 * covariances)[..., is_log])
+                limits[..., is_log] = lognormal_differences(logs, _tails(level))
             parts.append(limits)
         return self._effects_laid_out(np.concatenate(parts, axis=1))
 
     def expected_effect_margin(self, level: float) -> Floats:
         """Half the width of the interval for the expected difference, which has parameter uncertainty alone."""
-        fitted, (_, scale, logged) = self.fitted, self._units()
-        first, second = self._expected(fitted.fit)
-        squares = sum((np.subtract(*self._expected(one)) - (first - second)) ** 2 for one in fitted.refits)
-        variance = squares / len(fitted.refits) * fitted.inflation[self._wanted()]
-        variance += (scale * self._unknown() * np.where(logged, first, 1)) ** 2
-        return self._effects_laid_out(stdtrit(len(fitted.refits), _tails(level)[1]) * np.sqrt(variance))
+        record, (_, scale, is_log) = self.record, self.record.stacking.units
+        first, second = self._expected(record.fit)
+        squares = sum((np.subtract(*self._expected(one)) - (first - second)) ** 2 for one in record.refits)
+        variance = squares / len(record.refits) * record.inflation[self.record.stacking.wanted]
+        variance += (scale * self._unknown() * np.where(is_log, first, 1)) ** 2
+        return self._effects_laid_out(stdtrit(len(record.refits), _tails(level)[1]) * np.sqrt(variance))
 
     def mean_course(self, level: float) -> tuple[Floats, Floats]:
         """The mean over these patients under the one schedule, and half the width of its interval.
 
         Its variance is that of one draw from each refit, so it has both the parameters' and the patients' part.
         """
-        fitted = self.fitted
-        mean = self.expected(fitted.fit)[0].mean(axis=0)
-        draws = [self.draw(one, stream(fitted.seed, 3, i))[0].mean(axis=0) for i, one in enumerate(fitted.refits)]
+        record = self.record
+        mean = self.expected(record.fit)[0].mean(axis=0)
+        draws = [self.draw(one, stream(record.seed, 3, i))[0].mean(axis=0) for i, one in enumerate(record.refits)]
         return mean, stdtrit(len(draws), _tails(level)[1]) * np.sqrt(np.square(draws - mean).mean(axis=0))
 
     def factual(self, side: int) -> Floats:
         """The outcomes that were observed under this schedule, as they are in the frame, and NaN elsewhere."""
-        observed = np.stack([self.panel.courses[name] for name in self.fitted.stacking.roles.outcomes], axis=1)
+        observed = np.stack([self.panel.courses[name] for name in self.record.stacking.roles.outcomes], axis=1)
         return np.where(self._agreeing(self.own, self.schedules[side]), observed, np.nan)
 
     def frame(self, columns: Mapping[str, Floats], first: int) -> pd.DataFrame:
         """A long frame of the cells that have an answer, from the time at position `first`, with the notes."""
-        grid, outcomes = self.panel.grid, pd.Index(self.fitted.stacking.roles.outcomes, tupleize_cols=False)
+        grid, outcomes = self.panel.grid, pd.Index(self.record.stacking.roles.outcomes, tupleize_cols=False)
         answered = ~np.isnan(next(iter(columns.values()))) & (np.arange(len(grid.times)) >= first)
         patient, visit, outcome = np.nonzero(answered.swapaxes(1, 2))
         keys = {grid.id: grid.patients[patient], grid.time: grid.times[visit], "outcome": outcomes[outcome]}
@@ -116,83 +123,72 @@ class Question:
         return frame
 
     def _agreeing(self, one: Floats, other: Floats) -> Bools:
-        before = np.ones((len(one), self.fitted.stacking.roles.start), dtype=bool)
+        before = np.ones((len(one), self.record.stacking.roles.start), dtype=bool)
         return np.hstack([before, unchanged(one, other)])[:, None]
 
-    def _wanted(self) -> Ints:
-        stacking = self.fitted.stacking
-        return np.flatnonzero([cell.name in stacking.roles.outcomes for cell in stacking.cells])
-
-    def _units(self) -> tuple[Floats, Floats, Bools]:
-        stacking, wanted = self.fitted.stacking, self._wanted()
-        logged = np.array([stacking.cells[j].name in stacking.logged for j in wanted])
-        return stacking.centre[wanted], stacking.scale[wanted], logged
-
     def _unknown(self) -> Floats:
-        """What the trial cannot tell is given a standard deviation: the outcome's, for each of a dose's."""
-        stacking = self.fitted.stacking
-        padded = np.pad(self.unknown, [(0, 0), (stacking.roles.start, 0)])
-        return padded[:, [stacking.cells[j].visit for j in self._wanted()]]
+        """Slopes that the trial cannot estimate get a normal prior with sd = sd(outcome) / sd(dose)."""
+        padded = np.pad(self.unknown, [(0, 0), (self.record.stacking.roles.start, 0)])
+        return padded[:, [self.record.stacking.cells[j].visit for j in self.record.stacking.wanted]]
 
-    def _chunks(self) -> Iterator[tuple[slice, Sample]]:
+    def _chunks(self) -> Iterator[tuple[slice, Cohort]]:
         for first in range(0, len(self.values), _CHUNK):
             rows = slice(first, first + _CHUNK)
-            yield rows, make_sample(self.values[rows], self.known[rows], self.own[rows], self.fitted.sample.times)
+            yield rows, make_cohort(self.values[rows], self.known[rows], self.own[rows], self.record.cohort.times)
 
-    def _courses(self, fit: Fit, sample: Sample, rows: slice) -> Courses:
-        wanted, schedules = self._wanted(), list(self.schedules[:, rows])
-        found = courses(fit.parameters, fit.form, sample, schedules, wanted, redraw=self.redraw)
-        return replace(found, noise=found.noise * self.fitted.inflation[wanted])
+    def _courses(self, fit: MixtureFit, cohort: Cohort, rows: slice) -> Courses:
+        wanted, schedules = self.record.stacking.wanted, list(self.schedules[:, rows])
+        found = courses(fit.parameters, fit.form, cohort, schedules, wanted, redraw=self.redraw)
+        return replace(found, noise=found.noise * self.record.inflation[wanted])
 
     def _predictive(self, level: float) -> Iterator[Normals]:
         """The fit's distribution, widened by the refits' scatter around its mean, with Student's allowance for few."""
-        fitted, tail = self.fitted, _tails(level)[1]
-        count, unknown = len(fitted.refits), self._unknown()
-        factor = fitted.inflation[self._wanted()] * (stdtrit(count, tail) / ndtri(tail)) ** 2 / count
-        for rows, sample in self._chunks():
-            best = self._courses(fitted.fit, sample, rows)
+        record, tail = self.record, _tails(level)[1]
+        count, unknown = len(record.refits), self._unknown()
+        factor = record.inflation[self.record.stacking.wanted] * (stdtrit(count, tail) / ndtri(tail)) ** 2 / count
+        for rows, cohort in self._chunks():
+            best = self._courses(record.fit, cohort, rows)
             centre, normals = best.mean(), best.normals()
             scatter = np.zeros((len(centre), *centre.shape))
-            for fit in fitted.refits:
-                offsets = self._courses(fit, sample, rows).mean() - centre
+            for fit in record.refits:
+                offsets = self._courses(fit, cohort, rows).mean() - centre
                 scatter += factor * offsets * offsets[:, None]
             scatter[0, 0] += unknown[rows] ** 2
             yield normals._replace(covariances=normals.covariances + scatter[:, :, None])
 
-    def _expected(self, fit: Fit) -> Floats:
-        (_, scale, logged), parts = self._units(), []
-        for rows, sample in self._chunks():
-            found = self._courses(fit, sample, rows)
-            if logged.any():
+    def _expected(self, fit: MixtureFit) -> Floats:
+        (_, scale, is_log), parts = self.record.stacking.units, []
+        for rows, cohort in self._chunks():
+            found = self._courses(fit, cohort, rows)
+            if is_log.any():
                 shares, means, covariances = found.normals()
-                lifted = means + logged * scale * np.einsum("ss...->s...", covariances) / 2  # a lognormal's mean
+                lifted = means + is_log * scale * np.einsum("ss...->s...", covariances) / 2  # a lognormal's mean
                 parts.append((shares * self._in_units(lifted)).sum(axis=1))
             else:
                 parts.append(self._in_units(found.mean()))
         return np.concatenate(parts, axis=1)
 
-    def _draw(self, fit: Fit, rng: np.random.Generator) -> Floats:
-        parts = [self._courses(fit, sample, rows).draw(rng) for rows, sample in self._chunks()]
+    def _draw(self, fit: MixtureFit, rng: np.random.Generator) -> Floats:
+        parts = [self._courses(fit, cohort, rows).draw(rng) for rows, cohort in self._chunks()]
         values = np.concatenate(parts, axis=1)
         values[0] += rng.standard_normal() * self._unknown()
         return self._in_units(values)
 
     def _in_units(self, values: Floats) -> Floats:
-        centre, scale, logged = self._units()
+        centre, scale, is_log = self.record.stacking.units
         values = centre + scale * values
-        return np.exp(values, out=values, where=logged)
+        return np.exp(values, out=values, where=is_log)
 
     def _laid_out(self, values: Floats) -> Floats:
         """The last axis, of the outcomes' measurements, as outcomes by times."""
-        stacking = self.fitted.stacking
-        roles, cells = stacking.roles, [stacking.cells[j] for j in self._wanted()]
+        roles, cells = self.record.stacking.roles, [self.record.stacking.cells[j] for j in self.record.stacking.wanted]
         table = np.full((*values.shape[:-1], len(roles.outcomes), len(roles.times)), np.nan)
         table[..., [roles.outcomes.index(cell.name) for cell in cells], [cell.visit for cell in cells]] = values
         return table
 
     def _courses_laid_out(self, values: Floats) -> Floats:
         """Courses, or limits of one, with the constant outcomes and with what was observed put back exactly."""
-        table, stacking = self._laid_out(values), self.fitted.stacking
+        table, stacking = self._laid_out(values), self.record.stacking
         for (name, visit), value in stacking.constants.items():
             table[..., stacking.roles.outcomes.index(name), visit] = value
         factual = np.stack([self.factual(side) for side in range(len(self.schedules))])
@@ -200,7 +196,7 @@ class Question:
 
     def _effects_laid_out(self, values: Floats) -> Floats:
         """Differences, which are exactly 0 while the schedules agree, and where an outcome is constant."""
-        table, stacking = self._laid_out(values), self.fitted.stacking
+        table, stacking = self._laid_out(values), self.record.stacking
         for name, visit in stacking.constants:
             table[..., stacking.roles.outcomes.index(name), visit] = 0.0
         return np.where(self._agreeing(*self.schedules) & ~np.isnan(table), 0.0, table)
@@ -214,10 +210,10 @@ def _limits(shares: Floats, means: Floats, variances: Floats, level: float) -> F
     return np.array([quantile(means, np.sqrt(variances.clip(0)), p, shares) for p in _tails(level)])
 
 
-def ask(fitted: Fitted, doses: Mapping[str, Any], data: Any, redraw: bool) -> Question:
+def make_scenario(record: TrajectoryRecord, doses: Mapping[str, Any], data: Any, redraw: bool = False) -> Scenario:
     """Check the patients, and the schedules, which are by the name of their argument."""
-    stacking, roles = fitted.stacking, fitted.stacking.roles
-    panel, notes = (fitted.panel, []) if data is None else _new_patients(fitted, data)
+    stacking, roles, redraw = record.stacking, record.stacking.roles, flag(redraw, "redraw")
+    panel, notes = (record.panel, []) if data is None else _new_patients(record, data)
     values, known, own = stacking.arrays(panel)
     schedules = []
     for argument, dose in doses.items():
@@ -225,12 +221,12 @@ def ask(fitted: Fitted, doses: Mapping[str, Any], data: Any, redraw: bool) -> Qu
         schedules.append(stacking.doses(schedule))
         notes += more
     own[np.isnan(panel.doses)] = schedules[0][np.isnan(panel.doses)]  # nothing was measured under them
-    outside, unknown, more = _extrapolation(fitted, values, own, schedules)
-    return Question(fitted, panel, values, known, own, np.array(schedules), redraw, (*notes, *more), outside, unknown)
+    outside, unknown, more = _extrapolation(record, values, own, schedules)
+    return Scenario(record, panel, values, known, own, np.array(schedules), redraw, (*notes, *more), outside, unknown)
 
 
-def _new_patients(fitted: Fitted, data: Any) -> tuple[Panel, list[str]]:
-    stacking, roles = fitted.stacking, fitted.stacking.roles
+def _new_patients(record: TrajectoryRecord, data: Any) -> tuple[Panel, list[str]]:
+    stacking, roles = record.stacking, record.stacking.roles
     data, log_entries = checked_frame(data)
     has_past = any(cell.name in roles.outcomes and cell.visit < roles.start for cell in stacking.cells)
     panel = new_panel(data, roles, has_past, log_entries)
@@ -242,13 +238,13 @@ def _new_patients(fitted: Fitted, data: Any) -> tuple[Panel, list[str]]:
 
 
 def _extrapolation(
-    fitted: Fitted, values: Floats, own: Floats, schedules: list[Floats]
+    record: TrajectoryRecord, values: Floats, own: Floats, schedules: list[Floats]
 ) -> tuple[Bools, Floats, list[str]]:
     """The answers that rest on doses, or on sequences of them, that the trial did not give."""
-    sample, fit, roles = fitted.sample, fitted.fit, fitted.stacking.roles
+    cohort, fit, roles = record.cohort, record.fit, record.stacking.roles
     assert fit.form.exposure is not None
-    followed, notes = sample.followed, []
-    given = np.where(np.logical_or.accumulate(followed[:, ::-1], axis=1)[:, ::-1, None], sample.doses, np.nan)
+    followed, notes = cohort.followed, []
+    given = np.where(np.logical_or.accumulate(followed[:, ::-1], axis=1)[:, ::-1, None], cohort.doses, np.nan)
     beyond = ((schedules < np.fmin.reduce(given)) | (schedules > np.fmax.reduce(given))).any(axis=0)
     for name, flags in zip(roles.doses, beyond.transpose(2, 0, 1), strict=True):
         if flags.any():
@@ -256,10 +252,10 @@ def _extrapolation(
                 f"extrapolation: {quoted(name)} is outside the doses seen at {int(flags.any(axis=0).sum())} of the "
                 f"{counted(flags.shape[1], 'treated time')}, so the result rests on the fitted shape of the response"
             )
-    trial = fit.form.exposure, fit.parameters.bend, sample.doses, followed
+    trial = fit.form.exposure, fit.parameters.bend, cohort.doses, followed
     unknown = untried(*trial, *schedules)
     if len(schedules) == 1:  # a course that was measured is moved from the patient's own doses
-        measured = make_sample(values, values[:, :0], own, sample.times).followed
+        measured = make_cohort(values, values[:, :0], own, cohort.times).followed
         unknown = np.where(measured, untried(*trial, schedules[0], own), unknown)
     if unknown.any():
         notes.append(
