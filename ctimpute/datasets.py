@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,15 +47,6 @@ _SHA256 = {
 }
 
 
-def _read_spaced(path: Path) -> pd.DataFrame:
-    return pd.read_csv(path, sep=" ")
-
-
-def _read_ihdp(path: Path) -> pd.DataFrame:
-    header = ["treatment", "y_factual", "y_cfactual", "mu0", "mu1", *(f"x{i}" for i in range(1, 26))]
-    return pd.read_csv(path, names=header)
-
-
 def _read_rda(path: Path) -> pd.DataFrame:
     (frame,) = r_frames(path).values()
     return frame.values.reset_index(drop=True)
@@ -68,6 +60,10 @@ def _read_adam(path: Path) -> pd.DataFrame:
     return with_integers(frame)
 
 
+_IHDP_COLUMNS = ["treatment", "y_factual", "y_cfactual", "mu0", "mu1", *(f"x{i}" for i in range(1, 26))]
+_read_ihdp = partial(pd.read_csv, names=_IHDP_COLUMNS)
+
+
 class _Source(NamedTuple):
     """`folder` is the one on the server, and `file` the path within the cache."""
 
@@ -77,7 +73,7 @@ class _Source(NamedTuple):
 
 
 _SOURCES = {
-    "actg175": _Source(_SPEFF2TRIAL, "ACTG175.txt", _read_spaced),
+    "actg175": _Source(_SPEFF2TRIAL, "ACTG175.txt", partial(pd.read_csv, sep=" ")),
     **{name: _Source(_MICE, f"{name}.rda", _read_rda) for name in ("nhanes", "nhanes2", "boys", "brandsma", "toenail")},
     "antidepressant": _Source(_RBMI, "antidepressant_data.rda", _read_rda),
     "cdisc_adsl": _Source(f"{_SAFETY_DATA}/data-raw/adam", "cdisc/adsl.xpt", _read_adam),

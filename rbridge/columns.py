@@ -21,7 +21,7 @@ def column_to_r(values: pd.Series, like: Vector | None = None) -> Vector:
         if len(set(levels := texts(dtype.categories).values)) < len(levels):
             raise InputError(f"Column {name} has levels that are the same as text, which R cannot tell apart.")
         codes = integers(np.where(values.isna(), np.nan, values.cat.codes + 1.0))
-        return codes.having(levels=texts(levels), class_=texts(["ordered"] * bool(dtype.ordered) + ["factor"]))
+        return codes.having(levels=texts(levels), class_=texts(["ordered", "factor"] if dtype.ordered else ["factor"]))
     content = types.infer_dtype(values.dropna()) if types.is_object_dtype(dtype) else ""
     if types.is_bool_dtype(dtype) or content == "boolean":
         return integers(values.astype("boolean").to_numpy(float, na_value=np.nan), "logical")
@@ -62,11 +62,8 @@ def column_from_r(vector: Vector, name: Any) -> pd.Series:
         return moments if "Date" in classes else _zoned(moments, vector.text("tzone"))
     if vector.kind == "double":
         return pd.Series(values, copy=True)
-    if vector.kind == "logical":
-        return pd.Series(pd.arrays.BooleanArray(values != 0, missing) if missing.any() else values != 0)
-    return pd.Series(
-        pd.arrays.IntegerArray(values.astype(np.int64), missing) if missing.any() else values.astype(np.int64)
-    )
+    masked, dtype = (pd.arrays.BooleanArray, bool) if vector.kind == "logical" else (pd.arrays.IntegerArray, np.int64)
+    return pd.Series(masked(values.astype(dtype), missing) if missing.any() else values.astype(dtype))
 
 
 def _moments_to_r(moments: pd.Series, name: str) -> Vector:

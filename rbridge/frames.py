@@ -74,17 +74,12 @@ def _row_names(index: pd.Index) -> Vector:
 
 
 def _with_attributes(values: pd.Series, kept: Vector | None) -> Vector:
+    """`kept` has the attributes that the column had in R. They are put back only if it is still of that kind."""
     vector = column_to_r(values, kept)
-    if kept is None or any(
-        kept.text(name) != vector.text(name) for name in ("levels", "units") if name in vector.attributes
-    ):
+    if kept is None or any(kept.text(one) != vector.text(one) for one in {"levels", "units"} & set(vector.attributes)):
         return vector
-    if not set(vector.text("class")) <= set(kept.text("class")) or set(kept.text("class")) & {
-        "factor",
-        "Date",
-        "POSIXct",
-        "difftime",
-    } - set(vector.text("class")):
+    now, before = set(vector.text("class")), set(kept.text("class"))
+    if now - before or (before - now) & {"factor", "Date", "POSIXct", "difftime"}:
         return vector
     if len(kept.text("names") or values) != len(values) or kept.text("dim")[:1] not in ([], [len(values)]):
         return vector
@@ -121,10 +116,8 @@ def _cast(values: pd.Series, dtype: Any) -> pd.Series:
 
 
 def _alike(a: pd.DataFrame, b: pd.DataFrame) -> bool:
-    dtypes = zip(a.dtypes, b.dtypes, strict=True)
-    same = all(
-        x == y and _same_index(getattr(x, "categories", None), getattr(y, "categories", None)) for x, y in dtypes
-    )
+    levels = [[getattr(dtype, "categories", None) for dtype in frame.dtypes] for frame in (a, b)]
+    same = list(a.dtypes) == list(b.dtypes) and all(map(_same_index, *levels))
     return same and _same_index(a.index, b.index) and _same_index(a.columns, b.columns)
 
 

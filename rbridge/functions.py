@@ -32,7 +32,7 @@ def data(name: str, package: str) -> Any:
         raise InputError("name and package must each be text, as in data('nhanes', 'mice').")
     found = session.call("data_sets", texts([package]))
     if found.kind == "NULL":
-        ours = f" ct.datasets.load({name.lower()!r}) has the same data." * (name.lower() in datasets.names())
+        ours = f" ct.datasets.load({name.lower()!r}) has the same data." if name.lower() in datasets.names() else ""
         raise ImportError(f"R has no package {package!r}. Install it, in R: install.packages({package!r}).{ours}")
     if name not in found.values:
         raise InputError(f"The R package {package!r} has no data set {name!r}. {suggestion(name, found.values)}")

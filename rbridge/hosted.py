@@ -19,9 +19,9 @@ from ctimpute.files.saved.save import read_result, write_result
 from ctimpute.methods.registry import METHODS, resolve
 from ctimpute.trials.block import free_name
 from rbridge.columns import column_from_r, column_to_r
-from rbridge.imputations import mids_from_r, mids_to_r, without_resume_warning
+from rbridge.imputations import mids_from_r, mids_to_r, own_post
 from rbridge.plain import plain_from_r
-from rbridge.results import result_to_r
+from rbridge.results import is_public, result_to_r
 from rbridge.rmethod import Caller, RMethod
 from rbridge.session import RError, answer, request
 from rbridge.wire import NULL, Vector, named, pack, texts, unpack
@@ -89,8 +89,7 @@ def _mice(call: Caller, data: pd.DataFrame, method: Any, post: Any, options: Any
     arguments["default_method"] = list(map(resolved, arguments["default_method"]))
     if unused:
         raise InputError(f"No method in use has the option {listing(sorted(unused))}.")
-    codes = {name: without_resume_warning(code) for name, code in (post or {}).items() if code}
-    functions = {name: partial(_post, call, name, code) for name, code in codes.items() if code}
+    functions = {name: partial(_post, call, name, code) for name, code in own_post(post or {}).items()}
     blots = {name: one for name, one in blots.items() if one}
     return mids_to_r(ct.mice(data, method=method, post=functions, blots=blots, **arguments))
 
@@ -102,7 +101,7 @@ def _post(call: Caller, name: str, code: str, values: Any) -> pd.Series:
 def _impute_block(
     data: pd.DataFrame, where: pd.DataFrame, method: str, options: Any, formula: Any, **given: Any
 ) -> Vector:
-    """One visit of mice's own sampler. It has made the block's holes missing again, and filled the other columns."""
+    """One update in mice's own sampler. It has made the block's holes missing again, and filled the other columns."""
     block, name = list(where.columns), free_name("block", data)
     imp = ct.mice(
         data,
@@ -121,7 +120,7 @@ def _impute_block(
 
 
 def _member(x: Any, name: str, **arguments: Any) -> Any:
-    public = [one for one in dir(x) if not one.startswith("_") and one not in ("record", "headline")]
+    public = list(filter(is_public, dir(x)))
     if name not in public:
         raise InputError(f"This result has no {name!r}. {suggestion(name, public)}")
     return found(**arguments) if callable(found := getattr(x, name)) else found
@@ -129,10 +128,7 @@ def _member(x: Any, name: str, **arguments: Any) -> Any:
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: partial(getattr(ct, name), n_jobs=1) for name in ("spc", "mtal", "gmcg", "reference_based")},
-    **{
-        name: getattr(ct.diagnostics, name)
-        for name in ("balance", "adversarial_balance", "augmented_ate", "overimpute")
-    },
+    **{name: getattr(ct.diagnostics, name) for name in ct.diagnostics.__all__ if name.islower()},
     "augmentation": partial(ct.diagnostics.augmentation, n_jobs=1),
     "report": lambda **arguments: str(ct.report(**arguments)),
     "member": _member,

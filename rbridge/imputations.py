@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Hashable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,7 @@ from rbridge.frames import dumped, frame_from_r, frame_to_r, loaded
 from rbridge.plain import plain_from_r, plain_to_r
 from rbridge.wire import NULL, Vector, doubles, integers, named, shaped, texts
 
-_EVENT = ("it", "im", "dep", "meth", "out")
+_LOG_COLUMNS = ("it", "im", "dep", "meth", "out")  # of mice's loggedEvents
 _R_CODE = "R code: "  # what R's `post` is called here, where it cannot run
 _WARNING_START = 'if (i == 1) warning("mice leaves out'
 
@@ -36,31 +37,23 @@ def mids_to_r(imp: Mids) -> Vector:
     model, names, data = imputed.model, list(imputed.columns), frame_to_r(imputed.data)
     if len(set(data.text("names"))) < len(names):
         raise InputError("Two columns have the same name as text, which R cannot tell apart. Rename one.")
-    rows = data.attributes["row.names"]
-    used = {
-        block: next((model.methods[n] for n in own if n in imputed.rows), None) for block, own in model.blocks.items()
-    }
-    log_entries = imp.logged_events.astype({"column": str}).set_axis(_EVENT, axis=1)
-    labels = texts(rows.values).values
+    blocks = model.blocks.items()
+    used = {block: next((model.methods[n] for n in own if n in imputed.rows), None) for block, own in blocks}
+    log_entries = imp.logged_events.astype({"column": str}).set_axis(_LOG_COLUMNS, axis=1)
+    labels = texts(data.attributes["row.names"].values).values
+    draws = {name: _imputed_to_r(imputed, name, like, labels) for name, like in zip(names, data.values, strict=True)}
     parts = {
         "data": data,
-        "imp": named(
-            {
-                name: _imputed_to_r(imputed, name, column, labels)
-                for name, column in zip(names, data.values, strict=True)
-            }
-        ),
+        "imp": named(draws),
         "m": doubles(imp.m),
         "where": shaped(integers(imp.where, "logical"), labels, names),
-        "blocks": named({block: texts(members) for block, members in model.blocks.items()}),
+        "blocks": named({block: texts(members) for block, members in blocks}),
         "nmis": integers(imp.nmis).having(names=texts(names)),
-        "method": texts(map(_method_name, used.values())).having(names=texts(used)),
+        "method": _named_texts({block: _method_name(method) for block, method in used.items()}),
         "predictorMatrix": plain_to_r(model.predictors, matrix=True),
         "visitSequence": texts(model.visit_sequence),
         "formulas": named({block: texts([formula]) for block, formula in model.formulas.items()}),
-        "post": texts(_resume_warning(model, name) + _post_code(model.post.get(name)) for name in names).having(
-            names=texts(names)
-        ),
+        "post": _named_texts({name: _resume_warning(model, name) + _post_code(model.post.get(name)) for name in names}),
         "blots": named({block: _options(method) for block, method in used.items()}),
         "ignore": integers(imp.ignore, "logical"),
         "seed": doubles(np.nan if imp.seed is None else imp.seed),
@@ -86,11 +79,9 @@ def mids_from_r(vector: Vector, original: pd.DataFrame | None = None) -> Mids:
     columns, rows, cells = code_table(data, training).columns, {}, {}
     for (label, name), given, asked in zip(names.items(), parts["data"].values, where, strict=True):
         draws = parts["imp"].entries().get(label, NULL).values
-        codes = (
-            np.array([_codes(one, given, columns[name]) for one in draws]).reshape(m, -1)
-            if asked.any() and draws
-            else np.empty((m, 0))
-        )
+        if not (asked.any() and draws):
+            continue
+        codes = np.array([_codes(one, given, columns[name]) for one in draws]).reshape(m, -1)
         if (filled := ~np.isnan(codes).all(axis=0)).any():
             rows[name], cells[name] = np.flatnonzero(asked)[filled], codes[:, filled]
             if isinstance(columns[name], Integers) and (cells[name] % 1 != 0).any():  # R's integers take fractions
@@ -99,15 +90,16 @@ def mids_from_r(vector: Vector, original: pd.DataFrame | None = None) -> Mids:
     seed = plain_from_r(parts["seed"])
     seed = int(seed) if isinstance(seed, int | float) and seed >= 0 else None
     iteration = int(parts["iteration"].values[0])
-    trace = _trace_from_r(parts, {name: table.columns[name] for name in rows}, names, m, iteration)
-    logged = (
-        [] if parts["loggedEvents"].kind == "NULL" else frame_from_r(parts["loggedEvents"])[list(_EVENT)].to_numpy()
-    )
-    log_entries = [
-        LogEntry(names.get(dep, dep), out, method, "model", int(it), int(im)) for it, im, dep, method, out in logged
-    ]
+    trace = _trace_from_r(parts, {label: table.columns[name] for label, name in names.items() if name in rows}, m)
+    log = parts["loggedEvents"]
+    lines = [] if log.kind == "NULL" else frame_from_r(log)[list(_LOG_COLUMNS)].to_numpy()
+    entries = [LogEntry(names.get(dep, dep), out, meth, "model", int(it), int(im)) for it, im, dep, meth, out in lines]
     model = _with_restrictions(_model_from_r(parts, table, names), vector)
-    return Mids(Imputations(data, table.columns, rows, cells, m, ~training, model, log_entries, seed, iteration, trace))
+    return Mids(Imputations(data, table.columns, rows, cells, m, ~training, model, entries, seed, iteration, trace))
+
+
+def _named_texts(entries: Mapping[Hashable, str]) -> Vector:
+    return texts(entries.values()).having(names=texts(entries))
 
 
 def _imputed_to_r(imputed: Imputations, name: Hashable, like: Vector, labels: list[str]) -> Vector:
@@ -116,10 +108,8 @@ def _imputed_to_r(imputed: Imputations, name: Hashable, like: Vector, labels: li
     observed = imputed.data[name]
     drawn = imputed.columns[name].decode(cells.ravel())
     every = column_to_r(pd.concat([drawn, observed]) if observed.dtype.kind == "M" else drawn, like)
-    each = [
-        Vector(every.kind, every.values[i * len(rows) : (i + 1) * len(rows)], every.attributes)
-        for i in range(imputed.m)
-    ]
+    ends = len(rows) * np.arange(imputed.m + 1)
+    each = [Vector(every.kind, every.values[start:end], every.attributes) for start, end in pairwise(ends)]
     frame = named(dict(enumerate(each, 1)))
     return frame.having(class_=texts(["data.frame"]), row_names=texts(labels[row] for row in rows))
 
@@ -139,30 +129,26 @@ def _first_code(column: Column) -> int:
     return int(isinstance(column, Categories) and column.levels.inferred_type != "boolean")
 
 
-def _trace_to_r(run: Imputations, statistic: int) -> Vector:
-    if not run.iteration:
+def _trace_to_r(record: Imputations, statistic: int) -> Vector:
+    if not record.iteration:
         return NULL
-    columns, m = run.columns, run.m
-    values = np.full((len(columns), run.iteration, m), np.nan)
+    columns, m = record.columns, record.m
+    values = np.full((len(columns), record.iteration, m), np.nan)
     for j, (name, column) in enumerate(columns.items()):
-        if name in run.trace:
-            values[j] = run.trace[name][:, :, statistic].T + (0 if statistic else _first_code(column))
-    return shaped(doubles(values), columns, range(1, run.iteration + 1), (f"Chain {i + 1}" for i in range(m)))
+        if name in record.trace:
+            values[j] = record.trace[name][:, :, statistic].T + (0 if statistic else _first_code(column))
+    return shaped(doubles(values), columns, range(1, record.iteration + 1), (f"Chain {i + 1}" for i in range(m)))
 
 
-def _trace_from_r(
-    parts: Mapping[str, Vector],
-    columns: Mapping[Hashable, Column],
-    names: Mapping[str, Hashable],
-    m: int,
-    iteration: int,
-) -> dict[Hashable, Floats]:
+def _trace_from_r(parts: Mapping[str, Vector], columns: Mapping[str, Column], m: int) -> dict[Hashable, Floats]:
+    """`columns` are the imputed ones, by their names in R."""
+    iteration = int(parts["iteration"].values[0])
     if parts["chainMean"].text("dim")[1:] != [iteration, m]:
         return {}
     labels = parts["chainMean"].text("dimnames")[0].values
     both = np.stack([parts[one].values.reshape(m, iteration, len(labels)) for one in ("chainMean", "chainVar")], axis=3)
-    places = {names.get(label): j for j, label in enumerate(labels)}
-    return {name: both[:, :, places[name]] - [_first_code(one), 0] for name, one in columns.items() if name in places}
+    traced = [(j, columns[label]) for j, label in enumerate(labels) if label in columns]
+    return {column.name: both[:, :, j] - [_first_code(column), 0] for j, column in traced}
 
 
 def _method_name(method: Method | None) -> str:
@@ -175,25 +161,16 @@ def _options(method: Method | None) -> Vector:
     """Those that are not the defaults, under their names in mice. One that R has no value for is left out."""
     if method is None or isinstance(method, Passive):
         return named({})
-    fields = {
-        one.name: getattr(method, one.name)
-        for one in dataclasses.fields(method)
-        if repr(getattr(method, one.name)) != repr(one.default)
-    }
-    options = getattr(method, "options", fields)
+    changed = [one.name for one in dataclasses.fields(method) if repr(getattr(method, one.name)) != repr(one.default)]
+    options = getattr(method, "options", {name: getattr(method, name) for name in changed})
     plain = (str, int, float, tuple, list, np.ndarray)
     spelt = {"quad_outcome": "quad.outcome", "midas_kappa": "midas.kappa"}
-    return named(
-        {spelt.get(name, name): plain_to_r(value) for name, value in options.items() if isinstance(value, plain)}
-    )
+    return named({spelt.get(name, name): plain_to_r(one) for name, one in options.items() if isinstance(one, plain)})
 
 
 def _post_code(function: Any) -> str:
-    return (
-        function.name.removeprefix(_R_CODE)
-        if isinstance(function, Absent) and function.name.startswith(_R_CODE)
-        else ""
-    )
+    from_r = isinstance(function, Absent) and function.name.startswith(_R_CODE)
+    return function.name.removeprefix(_R_CODE) if from_r else ""
 
 
 def _resume_warning(model: Model, name: Hashable) -> str:
@@ -209,9 +186,12 @@ def _resume_warning(model: Model, name: Hashable) -> str:
     )
 
 
-def without_resume_warning(code: str) -> str:
-    """The user's own part of R's `post`."""
-    return code.partition("\n")[2] if code.startswith(_WARNING_START) else code
+def own_post(post: Mapping[str, str]) -> dict[str, str]:
+    """The user's own part of R's `post`, for the columns that have one."""
+    own = {
+        name: code.partition("\n")[2] if str(code).startswith(_WARNING_START) else code for name, code in post.items()
+    }
+    return {name: code for name, code in own.items() if code}
 
 
 def _with_restrictions(model: Model, vector: Vector) -> Model:
@@ -231,13 +211,12 @@ def _with_restrictions(model: Model, vector: Vector) -> Model:
 
 def _model_from_r(parts: Mapping[str, Vector], table: Table, names: Mapping[str, Hashable]) -> Model:
     """A method or an option that we lack does not stop the conversion. It stops `resume`."""
-    blocks = {
-        names.get(block, block): [names[one] for one in own.values] for block, own in parts["blocks"].entries().items()
-    }
-    visits = [names.get(block, block) for block in parts["visitSequence"].values]
+    given = parts["blocks"].entries()
+    blocks = {names.get(block, block): [names[one] for one in own.values] for block, own in given.items()}
+    sequence = [names.get(block, block) for block in parts["visitSequence"].values]
     matrix = plain_from_r(parts["predictorMatrix"]).rename(index=names, columns=names)
     nothing = dict.fromkeys(table.columns, np.zeros(len(table.training), dtype=bool))
-    model = make_model(table, nothing, [], blocks=blocks, predictor_matrix=matrix, visit_sequence=visits)
+    model = make_model(table, nothing, [], blocks=blocks, predictor_matrix=matrix, visit_sequence=sequence)
     methods, blots = dict(model.methods), parts["blots"].entries()
     for block, name in parts["method"].entries().items():
         options = plain_from_r(blots.get(block, NULL)) or {}
@@ -247,9 +226,7 @@ def _model_from_r(parts: Mapping[str, Vector], table: Table, names: Mapping[str,
             method = AbsentMethod(name, options)
         methods |= {one: method for one in blocks[names.get(block, block)] if method or table.missing[one].any()}
     kinds = parts.get("calltype", parts["blocks"].attributes.get("calltype", NULL)).entries()
-    formulas = {
-        names.get(b, b): one.values[0] for b, one in parts["formulas"].entries().items() if kinds.get(b) == "formula"
-    }
-    codes = {name: without_resume_warning(code) for name, code in parts["post"].entries().items() if code}
-    post = {names[name]: Absent(_R_CODE + code) for name, code in codes.items() if code}
+    written = {block: one.values[0] for block, one in parts["formulas"].entries().items()}
+    formulas = {names.get(block, block): text for block, text in written.items() if kinds.get(block) == "formula"}
+    post = {names[name]: Absent(_R_CODE + code) for name, code in own_post(parts["post"].entries()).items()}
     return dataclasses.replace(model, methods=methods, formulas=formulas, post=post)

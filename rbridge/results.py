@@ -40,15 +40,17 @@ def result_to_r(result: Any) -> Vector:
             return _listed(result, parts, "ct_audit")
         case ct.diagnostics.Balance():
             return _listed(result, {"table": result.table} | _fields(result), "ct_balance")
-    return (
-        _listed(result, _fields(result))
-        if dataclasses.is_dataclass(result) and not isinstance(result, Vector)
-        else plain_to_r(result)
-    )
+        case _ if dataclasses.is_dataclass(result) and not isinstance(result, Vector):
+            return _listed(result, _fields(result))
+    return plain_to_r(result)
+
+
+def is_public(member: str) -> bool:
+    return not member.startswith("_") and member not in ("record", "headline")
 
 
 def _fields(result: Any) -> dict[str, Any]:
-    return {one.name: getattr(result, one.name) for one in dataclasses.fields(result) if not one.name.startswith("_")}
+    return {one.name: getattr(result, one.name) for one in dataclasses.fields(result) if is_public(one.name)}
 
 
 def _listed(result: Any, parts: dict[str, Any], *classes: str) -> Vector:
@@ -59,9 +61,7 @@ def _listed(result: Any, parts: dict[str, Any], *classes: str) -> Vector:
 
 def _flat(frame: pd.DataFrame) -> pd.DataFrame:
     """A named index becomes columns, and mixed values become text."""
-    frame = frame.set_axis(
-        [" ".join(map(str, n)).strip() if isinstance(n, tuple) else n for n in frame.columns], axis=1
-    )
+    frame = frame.set_axis([" ".join(map(str, n)).strip() if isinstance(n, tuple) else n for n in frame], axis=1)
     frame = frame.reset_index() if any(frame.index.names) or frame.index.nlevels > 1 else frame
     mixed = [name for name, values in frame.items() if pd.api.types.infer_dtype(values) in ("mixed", "mixed-integer")]
     return frame.astype(dict.fromkeys(mixed, str))

@@ -54,7 +54,7 @@ class RMethod(ChainMethod):
             x, labels, roles = np.column_stack([x, clusters]), [*labels, step.cluster.name], [*roles, CLUSTER]
         y, fill = doubles(task.column(target.name)), np.isin(np.arange(len(x)), target.rows)
         if isinstance(column, Categories):
-            classes = ["ordered"] * (column.kind is Kind.ORDERED) + ["factor"]
+            classes = ["ordered", "factor"] if column.kind is Kind.ORDERED else ["factor"]
             levels = texts(str(one).upper() if isinstance(one, bool) else one for one in column.levels.tolist())
             y = integers(y.values + 1).having(levels=levels, class_=texts(classes))
         labels = [re.sub(r"\[(.*)\]$", r"\1", str(label)) for label in labels]  # as model.matrix names them
@@ -69,9 +69,8 @@ class RMethod(ChainMethod):
             step.prepared["options"],
             integers(task.rng.integers(2**31 - 1)),
         ).values
-        if len(drawn) != len(target.rows) or (
-            isinstance(column, Categories) and not np.isin(drawn, range(len(column.levels))).all()
-        ):
+        foreign = isinstance(column, Categories) and not np.isin(drawn, range(len(column.levels))).all()
+        if foreign or len(drawn) != len(target.rows):
             raise self.refusal(step, f"mice.impute.{self.label} must return one of its values for each row in wy.")
         return drawn
 

@@ -8,8 +8,8 @@ import pandas as pd
 from benchmarks.balance import trials
 from benchmarks.tables import Row, Rows
 from ctimpute.diagnostics import CompleteRandomisation, Minimisation, Rerandomisation
-from ctimpute.diagnostics.balance.case import read_case
-from ctimpute.diagnostics.balance.clock import Deadline
+from ctimpute.diagnostics.balance.audited_trial import read_trial
+from ctimpute.diagnostics.balance.deadline import Deadline
 from ctimpute.diagnostics.balance.designs import Design
 from ctimpute.diagnostics.balance.randomisation import randomisation_test
 
@@ -59,5 +59,5 @@ def tilted() -> Rows:
 
 def _p_value(y: pd.DataFrame, x: pd.DataFrame, arm: np.ndarray, design: Design, seed: int) -> float:
     """The p-value of `adversarial_balance` on the imputed trial, without its search for xi."""
-    case, log_entries = read_case(trials.imputed(y, x, arm, 2, seed), None, None, None, None, None, 4)
+    case, log_entries = read_trial(trials.imputed(y, x, arm, 2, seed), None, None, None, None, None, 4)
     return randomisation_test(case, design, DRAWS, np.random.default_rng(seed), Deadline(600), log_entries).p_value

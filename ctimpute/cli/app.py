@@ -151,7 +151,7 @@ def demo(
     """
     from ctimpute.cli.demo import run
 
-    run(folder=out, m=m, seed=seed, say=typer.echo)
+    run(folder=out, m=m, seed=seed)
 
 
 def main() -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import typer
 
+import ctimpute
 from ctimpute.checks import known_column, known_columns
 from ctimpute.cli.reading import items
 from ctimpute.errors import InputError, listing, quoted
@@ -54,12 +55,10 @@ class Files:
         writers = [
             (self.out, lambda path: write_table(table(), path)),
             (self.save, lambda path: save(result, path)),
-            (self.report, lambda path: _report(result, path, analysis)),
+            (self.report, lambda path: ctimpute.report(result, path, analysis=analysis)),  # loads matplotlib only now
         ]
         written, failures = [], []
-        for path, write in writers:
-            if not path:
-                continue
+        for path, write in ((path, write) for path, write in writers if path):
             try:
                 write(path)
                 written.append(str(path))
@@ -70,12 +69,6 @@ class Files:
             typer.echo(f"Wrote {', '.join(written)}")
         if failures:
             raise OSError(" ".join(failures))
-
-
-def _report(result: Any, path: Path, analysis: Any) -> None:
-    from ctimpute.reporting import report  # it loads matplotlib, which takes a second
-
-    report(result, path, analysis=analysis)
 
 
 def impute(
@@ -99,9 +92,8 @@ def effects(
 ) -> None:
     treatment = known_column(options["treatment"], data.columns, "--treatment")
     carried = list(dict.fromkeys([*known_columns(items(carry), data.columns, "--carry"), treatment]))
-    data = _with_order(
-        data, known_column(options["outcome"], data.columns, "--outcome"), items(levels), options["family"]
-    )
+    outcome = known_column(options["outcome"], data.columns, "--outcome")
+    data = _with_order(data, outcome, items(levels), options["family"])
     spelt = {str(level): level for level in check_arms(data[treatment], None)}
     po = spc(data, covariates=items(covariates), arms=[spelt.get(arm, arm) for arm in items(arms)] or None, **options)
     typer.echo(f"Potential outcomes {po.headline()}, seed {po.imputations.seed}\n{average_effects(po.record)!r}")

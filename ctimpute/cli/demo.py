@@ -1,13 +1,13 @@
 """The demonstration: the analysis of ACTG175 by Cai et al., from the data to a folder of results."""
 
 import textwrap
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
+from typer import echo
 
 from ctimpute import datasets, plot, simulate
 from ctimpute.errors import InputError
@@ -19,8 +19,7 @@ RHOS = (0.0, 0.7)
 COVARIATES = "age wtkg hemo homo drugs karnof oprior z30 preanti race gender str2 symptom cd40 cd80".split()  # noqa: SIM905
 
 
-@dataclass(frozen=True)
-class _Study:
+class _Study(NamedTuple):
     title: str
     data: pd.DataFrame
     arguments: dict[str, Any]
@@ -30,28 +29,27 @@ class _Study:
     caution: str
 
 
-def run(*, folder: Path | None, m: int, seed: int, say: Callable[[str], None]) -> Path:
-    """Analyse, tell what was found, and return the folder that holds the report, the plots and the table."""
-    study = _study(seed, say)
+def run(*, folder: Path | None, m: int, seed: int) -> None:
+    """Analyse, tell what was found, and write the report, the plots and the table."""
+    study = _study(seed)
     folder = _empty_folder(folder)
-    say(study.title)
+    echo(study.title)
     results = {rho: spc(study.data, rho=rho, m=m, seed=seed, progress=True, **study.arguments) for rho in RHOS}
     patients = {rho: po.ite() for rho, po in results.items()}
     table = pd.DataFrame([_row(po, patients[rho]) for rho, po in results.items()], pd.Index(RHOS, name="rho"))
-    say(f"\n{study.arm.capitalize()} against {study.reference}, pooled over {m:,} imputations:\n")
-    say(table.reset_index().to_string(index=False, float_format="{:.3g}".format))
+    echo(f"\n{study.arm.capitalize()} against {study.reference}, pooled over {m:,} imputations:\n")
+    echo(table.reset_index().to_string(index=False, float_format="{:.3g}".format))
     for paragraph in _meaning(study, table, results[RHOS[-1]]):
-        say("\n" + textwrap.fill(paragraph, 100))
+        echo("\n" + textwrap.fill(paragraph, 100))
     _write(folder, study, results, patients)
-    say(f"\nThe report, the plots and the table of patients are in {folder}")
-    return folder
+    echo(f"\nThe report, the plots and the table of patients are in {folder}")
 
 
-def _study(seed: int, say: Callable[[str], None]) -> _Study:
+def _study(seed: int) -> _Study:
     try:
         data = datasets.load("actg175")
     except OSError as error:
-        say(f"The ACTG175 data are not available, so this runs on a SIMULATED trial.\n{error}\n")
+        echo(f"The ACTG175 data are not available, so this runs on a SIMULATED trial.\n{error}\n")
         return _Study(
             "A simulated trial of 700 patients, in which the true average effect is 1 and the true rho 0.73.",
             simulate.trial(700, seed=seed).data.rename_axis("patient"),
@@ -84,13 +82,8 @@ def _empty_folder(given: Path | None) -> Path:
 
 
 def _row(po: PotentialOutcomes, patients: pd.DataFrame) -> dict[str, float]:
-    inside = patients[po.in_trial]
-    pooled = po.ate().summary().iloc[0]
-    return {
-        **pooled[["estimate", "std_error", "conf_low", "conf_high", "p_value"]],
-        "sd_effect": inside["mean"].std(),
-        "p_benefit": inside["p_benefit"].mean(),
-    }
+    inside, pooled = patients[po.in_trial], po.ate().summary().iloc[0].drop(["statistic", "df"])
+    return {**pooled, "sd_effect": inside["mean"].std(), "p_benefit": inside["p_benefit"].mean()}
 
 
 def _meaning(study: _Study, table: pd.DataFrame, po: PotentialOutcomes) -> Iterator[str]:

@@ -1,13 +1,12 @@
 """Checks before and after imputation, and of how a trial assigned its patients."""
 
-from ctimpute.diagnostics.augmentation.augmentation import augmentation
+from ctimpute.diagnostics.augmentation.augmentation import Augmentation, augmentation
 from ctimpute.diagnostics.augmentation.augmented_ate import augmented_ate
-from ctimpute.diagnostics.augmentation.result import Augmentation
 from ctimpute.diagnostics.balance.adversarial_balance import adversarial_balance
 from ctimpute.diagnostics.balance.arrival import Arrival
+from ctimpute.diagnostics.balance.audit import AdversarialBalance
 from ctimpute.diagnostics.balance.balance import Balance, balance
 from ctimpute.diagnostics.balance.designs import CompleteRandomisation, Minimisation, Rerandomisation
-from ctimpute.diagnostics.balance.result import AdversarialBalance
 from ctimpute.diagnostics.overimpute import Overimputation, overimpute
 
 __all__ = [

@@ -12,7 +12,7 @@ from ctimpute.errors import InputError, counted, listing
 from ctimpute.kernels.arrays import Floats
 from ctimpute.sampler import Mids
 
-_FALSE_ALARMS = 0.05
+_FALSE_ALARMS = 0.05  # the share of converged runs that may be called unmixed
 _MEMORY = 0.05  # the correlation with its start that a chain may still have at its end
 _MOST_SWEEPS = 500  # the latest ones, which bounds the size of a matrix
 

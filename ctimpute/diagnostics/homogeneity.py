@@ -1,12 +1,12 @@
 """Tests that groups share one covariance matrix (Jamshidian and Jalal 2010, Psychometrika 75, 649-674)."""
 
 import numpy as np
-from scipy import linalg, special
+from scipy import linalg, optimize, special
 
 from ctimpute.kernels.arrays import Floats, Ints
 
-_NEYMAN_TERMS = 4
-_TERMS_OF_LIMIT = 40
+_NEYMAN_TERMS = 4  # as in the paper
+_TERMS_OF_LIMIT = 40  # of an infinite sum, whose weights fall as 1 / j^2
 
 
 def hawkins_f(values: Floats, groups: Ints) -> Floats:
@@ -95,15 +95,13 @@ def _limiting_tail(standardised: float, df: int) -> float:
 
     Inverts the Laplace transform along a hyperbola through a saddlepoint, which keeps small tails exact.
     """
-    from scipy.optimize import brentq
-
     weights = 1 / (np.arange(1, _TERMS_OF_LIMIT + 1) * np.arange(2, _TERMS_OF_LIMIT + 2))
     x = df * weights.sum() + standardised * np.sqrt(2 * df * (weights**2).sum())
     if x <= 0.02 * df:
         return 1.0
     # The integrand has a pole at 0 and a branch point at 1. Passing left of the pole gives the tail less 1.
     span = (1e-12, 1 - 1e-12) if standardised > 0 else (-1e6, -1e-12)
-    centre = brentq(lambda s: df * (weights / (1 - 2 * weights * s)).sum() - x - 1 / s, *span)
+    centre = optimize.brentq(lambda s: df * (weights / (1 - 2 * weights * s)).sum() - x - 1 / s, *span)
     width = (2 * df * ((weights / (1 - 2 * weights * centre)) ** 2).sum() + centre**-2) ** -0.5
     step = 0.2
     t = np.arange(step / 2, 80, step)

@@ -11,7 +11,7 @@ from ctimpute.columns.coding import require_finite
 from ctimpute.columns.kinds import describe
 from ctimpute.errors import InputError, listing, quoted, warn
 from ctimpute.imputations.log import LogEntry
-from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.sampler import Mids
 from ctimpute.sampler.arguments import checked_frame
 
@@ -23,10 +23,10 @@ def user_frame(data: Any, argument: str = "data") -> pd.DataFrame:
     return frame
 
 
-def warn_of(log_entries: Sequence[LogEntry]) -> None:
-    """One warning, where there is no result to log to."""
+def warn_of(log_entries: Sequence[LogEntry], joint: str = ": ") -> None:
+    """One warning, where there is no result to log to. `joint` stands between a column and its message."""
     if log_entries:
-        warn(" ".join(f"{quoted(entry.column)}: {entry.message}." for entry in log_entries))
+        warn(" ".join(f"{quoted(entry.column)}{joint}{entry.message}." for entry in log_entries))
 
 
 def coded(data: pd.DataFrame) -> Floats:
@@ -36,6 +36,18 @@ def coded(data: pd.DataFrame) -> Floats:
         codes[:, position] = describe(values).encode(values)
         require_finite(codes[:, position], name)
     return codes
+
+
+def with_holes(values: pd.Series, rows: Bools) -> pd.Series:
+    """The column with these rows missing. Integers and booleans become nullable, and so keep their values."""
+    plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iub"
+    return (values.convert_dtypes() if plain else values).mask(rows)
+
+
+def result_from(value: Any, kind: type[checks.Result], argument: str, source: str) -> checks.Result:
+    if not isinstance(value, kind):
+        raise InputError(f"{argument} must come from {source}, and cannot be a {type(value).__name__}.")
+    return value
 
 
 def mids(imp: Any, argument: str = "imp") -> Mids:

@@ -45,13 +45,13 @@ class McarTest:
     seed: int
 
     def __repr__(self) -> str:
-        return f"{self._headline()}\n{self.tests.to_string(float_format='{:.4g}'.format)}\n{self.conclusion}"
+        return f"{self.headline()}\n{self.tests.to_string(float_format='{:.4g}'.format)}\n{self.conclusion}"
 
     def _repr_html_(self) -> str:
         table = self.tests.to_html(float_format="{:.4g}".format)
-        return f"<p>{self._headline()}</p>{table}<p>{escape(self.conclusion)}</p>"
+        return f"<p>{self.headline()}</p>{table}<p>{escape(self.conclusion)}</p>"
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         removed = int(self.removed_rows.sum())
         return (
             f"MCAR tests on {len(self.md_pattern) - 1} patterns in {len(self.removed_rows) - removed:,} rows "
@@ -86,7 +86,8 @@ def mcar(
     replications = checks.whole_number(replications, "replications", least=100, most=_MOST_REPLICATIONS)
     use_chisq = checks.whole_number(use_chisq, "use_chisq", least=0)
     alpha, seed = checks.probability(alpha, "alpha"), checks.recorded_seed(seed)
-    _require_variation(data)
+    if len(constant := data.columns[pd.DataFrame(coded(data)).nunique().to_numpy() < 2]):
+        raise InputError(f"There is no variation to test in {listing(constant)}. Leave out such columns.")
     used, groups = _groups(data.isna().to_numpy(), min_n)
     numbers, _ = _numbers(data)
     if imputed is None:
@@ -119,11 +120,6 @@ def mcar(
         alpha=alpha,
         seed=seed,
     )
-
-
-def _require_variation(data: pd.DataFrame) -> None:
-    if len(constant := data.columns[pd.DataFrame(coded(data)).nunique().to_numpy() < 2]):
-        raise InputError(f"There is no variation to test in {listing(constant)}. Leave out such columns.")
 
 
 def _groups(missing: Bools, min_n: int) -> tuple[Bools, Ints]:
@@ -207,13 +203,7 @@ def _test(frame: pd.DataFrame, groups: Ints, nulls: dict[int, Floats]) -> dict[s
     # Equal rows must tie, whatever the rounding error of their distances.
     ad_value, ad_p = homogeneity.anderson_darling_test(f.round(9), groups)
     hawk_df = 2 * (int(groups.max()) + 1)
-    return {
-        "hawk_chisq": hawk_chisq,
-        "hawk_df": hawk_df,
-        "hawk_p": hawk_p,
-        "ad_value": ad_value,
-        "ad_p": ad_p,
-    }
+    return {"hawk_chisq": hawk_chisq, "hawk_df": hawk_df, "hawk_p": hawk_p, "ad_value": ad_value, "ad_p": ad_p}
 
 
 def _require_full_rank(values: Floats, groups: Ints, owners: list[Hashable]) -> None:
@@ -236,15 +226,13 @@ def _table(each: pd.DataFrame, little: tuple[float, int, float]) -> pd.DataFrame
     middle = each.median()
     if np.isnan(little[0]) and little[1] > 0:
         warn("Little's test is missing: its covariance is singular or did not converge. Test fewer columns.")
-    return pd.DataFrame(
-        [
-            (middle["hawk_chisq"], middle["hawk_df"], middle["hawk_p"]),
-            (middle["ad_value"], middle["hawk_df"] / 2 - 1, middle["ad_p"]),
-            little,
-        ],
-        index=pd.Index(["hawkins", "anderson_darling", "little"], name="test"),
-        columns=["statistic", "df", "p_value"],
-    ).astype({"df": np.int64})
+    tests = {
+        "hawkins": (middle["hawk_chisq"], middle["hawk_df"], middle["hawk_p"]),
+        "anderson_darling": (middle["ad_value"], middle["hawk_df"] / 2 - 1, middle["ad_p"]),
+        "little": little,
+    }
+    table = pd.DataFrame.from_dict(tests, orient="index", columns=["statistic", "df", "p_value"])
+    return table.rename_axis("test").astype({"df": np.int64})
 
 
 def _long_tailed(data: pd.DataFrame) -> list[Hashable]:

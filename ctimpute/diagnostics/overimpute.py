@@ -11,7 +11,7 @@ from scipy import special
 
 from ctimpute import checks
 from ctimpute.columns.coding import Categories, Column, Times
-from ctimpute.diagnostics.inputs import imputed_columns, mids
+from ctimpute.diagnostics.inputs import imputed_columns, mids, with_holes
 from ctimpute.errors import InputError, listing, quoted, warn
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.patterns import distinct_patterns
@@ -40,16 +40,16 @@ class Overimputation:
 
     def __repr__(self) -> str:
         table = self._shown().to_string(float_format="{:.3g}".format, na_rep="", max_rows=20)
-        return f"{self._headline()}\n{table}"
+        return f"{self.headline()}\n{table}"
 
     def _repr_html_(self) -> str:
         table = self._shown().to_html(float_format="{:.3g}".format, na_rep="", max_rows=60)
-        return f"<p>{self._headline()}</p>{table}"
+        return f"<p>{self.headline()}</p>{table}"
 
     def _shown(self) -> pd.DataFrame:
         return self.summary.dropna(axis=1, how="all")
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         return f"Overimputation: {100 * self.level:g}% intervals, {self.m} imputations, {self.folds} folds"
 
 
@@ -115,7 +115,7 @@ def _held_out_draws(
         hidden = observed & (fold_of == fold)
         reduced = data.copy()
         for name, rows in zip(names, hidden.T, strict=True):
-            reduced[name] = _hide(data[name], rows).array
+            reduced[name] = with_holes(data[name], rows).array
         again = refit(imp.record, reduced, m=m, seed=int(rng.integers(2**53)))[0]
         for name, rows in zip(names, hidden.T, strict=True):
             draws[name][:, rows] = again.codes(name, range(m))[:, rows]
@@ -127,11 +127,6 @@ def _assign_folds(observed: Bools, folds: int, rng: np.random.Generator) -> Ints
     _, patterns, _ = distinct_patterns(observed)
     places = np.argsort(np.lexsort((rng.random(len(observed)), patterns)))
     return (places[:, None] + np.arange(observed.shape[1])) % folds
-
-
-def _hide(values: pd.Series, rows: Bools) -> pd.Series:
-    plain = isinstance(values.dtype, np.dtype) and values.dtype.kind in "iub"
-    return (values.convert_dtypes() if plain else values).mask(rows)
 
 
 def prediction_interval(draws: Floats, level: float) -> tuple[Floats, Floats]:
@@ -175,13 +170,7 @@ def _score_categories(
     # A conformal set: pool the truth with the draws, and ask how many have a label at least as rare.
     counts[np.arange(n), truth] += 1
     as_rare = np.where(counts <= hits[:, None] + 1, counts, 0).sum(axis=1)
-    cells = pd.DataFrame(
-        {
-            "observed": values.array,
-            "predicted": column.decode(commonest.astype(float)).array,
-            "probability": hits / m,
-            "covered": as_rare > (m + 1) * (1 - level) + 1e-9,
-        },
-        index=values.index,
-    )
+    predicted, covered = column.decode(commonest.astype(float)).array, as_rare > (m + 1) * (1 - level) + 1e-9
+    columns = {"observed": values.array, "predicted": predicted, "probability": hits / m, "covered": covered}
+    cells = pd.DataFrame(columns, index=values.index)
     return cells, {"error_rate": (commonest != truth).mean(), "brier": (1 - 2 * hits / m + agreement).mean()}

@@ -8,18 +8,7 @@ from matplotlib.figure import Figure
 from ctimpute.checks import result_of
 from ctimpute.diagnostics import Augmentation
 from ctimpute.errors import InputError
-from ctimpute.plot.style import (
-    GROUPS,
-    GUIDE,
-    IMPUTED,
-    OBSERVED,
-    canvas,
-    label_ticks,
-    legend,
-    literal,
-    panels,
-    swatch,
-)
+from ctimpute.plot.style import GROUPS, GUIDE, IMPUTED, OBSERVED, canvas, label_ticks, legend, literal, panels
 from ctimpute.trials import PotentialOutcomes
 
 _MOST_COVARIATES = 40
@@ -36,7 +25,7 @@ def tgor(po: PotentialOutcomes, *, level: float = 0.95) -> Figure:
     _rows(axes, own.index)
     axes.set(ylabel=literal(po.record.trial.treatment))
     axes.set_xlabel(f"Mean of {literal(po.record.trial.outcome)}, with {100 * level:g}% interval")
-    legend(figure, {"Its own patients": swatch(OBSERVED), "Standardised over all patients": swatch(IMPUTED)})
+    legend(figure, {"Its own patients": OBSERVED, "Standardised over all patients": IMPUTED})
     return figure
 
 
@@ -73,7 +62,7 @@ def augmentation(check: Augmentation) -> Figure:
     auc.set(title="Told from real outcomes?", xlabel="Held-out AUC", xlim=(min(0.4, arms["auc"].min() - 0.03), 1.05))
     coverage.set(title="Do 95% intervals cover?", xlabel="Share of held-out outcomes")
     coverage.set_xlim(min(0.7, arms["coverage"].min() - 0.03), 1.01)
-    overlap.plot(check._chance_overlap, places, "|", color=GUIDE, markersize=14, markeredgewidth=2)
+    overlap.plot(check.chance_overlap, places, "|", color=GUIDE, markersize=14, markeredgewidth=2)
     overlap.plot(arms["overlap"], places, "o", color="black")
     overlap.set(title="Within the arm's range?", xlabel="Share of others (bar: if randomised)", xlim=(-0.03, 1.03))
 
@@ -83,7 +72,7 @@ def augmentation(check: Augmentation) -> Figure:
     worth.set(title="How many patients is it worth?", xlabel="Patients")
     _intervals(intervals, means, -0.12, IMPUTED)
     _intervals(intervals, means.assign(conf_low=means["naive_low"], conf_high=means["naive_high"]), 0.12, GUIDE)
-    intervals.set(title="Each arm's mean", xlabel=f"Mean of {literal(check._outcome, 26)}, 95% interval")
+    intervals.set(title="Each arm's mean", xlabel=f"Mean of {literal(check.outcome, 26)}, 95% interval")
     for axes in all_axes[:-1]:
         _rows(axes, arms.index)
     for estimator, offset, colour in (("imputed", -0.12, IMPUTED), ("augmented", 0.12, GROUPS[1])):
@@ -92,7 +81,7 @@ def augmentation(check: Augmentation) -> Figure:
     _rows(effects, check.effects.loc["imputed"].index)
     effects.set(title="Do two estimators agree?", xlabel="Average effect, 95% interval")
     colours = {"Real": OBSERVED, "Imputed and pooled": IMPUTED, "Generated counted as real": GUIDE}
-    legend(figure, {name: swatch(colour) for name, colour in (colours | {"Augmented estimator": GROUPS[1]}).items()})
+    legend(figure, colours | {"Augmented estimator": GROUPS[1]})
     return figure
 
 

@@ -11,9 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from ctimpute.checks import finite_number, whole_number
 from ctimpute.diagnostics import AdversarialBalance, Arrival, Balance
+from ctimpute.diagnostics.inputs import result_from
 from ctimpute.errors import InputError
 from ctimpute.kernels.balance.assignments import random_assignments
-from ctimpute.plot.style import GROUPS, GUIDE, canvas, legend, literal, swatch
+from ctimpute.plot.style import GROUPS, GUIDE, canvas, legend, literal
 
 _MOST_TERMS = 50
 _MARKERS = "osD^v"
@@ -23,7 +24,7 @@ _MOST_POINTS = 1_000_000  # far more than a figure can show
 
 def love(result: Balance, *, threshold: float = 0.1) -> Figure:
     """Each term's standardised difference, with the largest at the top and guides at plus and minus `threshold`."""
-    _require(result, Balance, "result", "ct.diagnostics.balance")
+    result_from(result, Balance, "result", "ct.diagnostics.balance")
     threshold = finite_number(threshold, "threshold", least=0)
     ranked = np.argsort(-result.smd.abs().max(axis=1).to_numpy(), kind="stable")
     shown = result.smd.iloc[ranked[:_MOST_TERMS][::-1]]
@@ -49,16 +50,16 @@ def frontier(audit: AdversarialBalance, *, draws: int = 3000) -> Figure:
 
     With imputed outcomes, each error is its mean over the imputations. It computes `audit.frontier`.
     """
-    _require(audit, AdversarialBalance, "audit", "ct.diagnostics.adversarial_balance")
-    draws, problem = whole_number(draws, "draws", most=_MOST_POINTS), audit._problem
-    case, slopes, mean = problem.case, problem.slopes, audit.mean_imbalance
-    imbalance, table = case.baseline.imbalance(audit.score, case.n1), audit.frontier
-    batches = random_assignments(len(slopes), case.n1, draws, np.random.default_rng(audit.seed))
+    result_from(audit, AdversarialBalance, "audit", "ct.diagnostics.adversarial_balance")
+    draws, record = whole_number(draws, "draws", most=_MOST_POINTS), audit.record
+    trial, slopes, mean = record.trial, record.slopes, audit.mean_imbalance
+    imbalance, table = trial.baseline.imbalance(audit.score, trial.n1), audit.frontier
+    batches = random_assignments(len(slopes), trial.n1, draws, np.random.default_rng(audit.seed))
     cloud = np.hstack([(imbalance(batch) / mean, batch @ slopes) for batch in batches])
 
     figure, axes = canvas(6.8, 4.8)
     axes.scatter(cloud[0], cloud[1], s=4, color=GROUPS[3], alpha=0.35, linewidths=0, rasterized=True)
-    entries: dict[Any, Artist] = {"Random assignments": swatch(GROUPS[3])}
+    entries: dict[Any, Artist | str] = {"Random assignments": GROUPS[3]}
     for side in ("low", "high"):
         line = table["imbalance"] / mean
         (entries["Worst found"],) = axes.plot(line, table[f"error_{side}"], "o-", color="black", markersize=3)
@@ -71,10 +72,9 @@ def frontier(audit: AdversarialBalance, *, draws: int = 3000) -> Figure:
         (entries["Real trial"],) = axes.plot(*real, "*", color=GROUPS[0], markersize=15, markeredgecolor="black")
     axes.axhline(0, color=GUIDE, linewidth=0.6, zorder=0)
     axes.set_xlim(left=0)
-    kind = "Error" if case.observed is None else "Mean error"
+    kind = "Error" if trial.observed is None else "Mean error"
     axes.set(xlabel=f"Imbalance ({audit.score}) over its mean", ylabel=f"{kind} of the difference in means")
-    sigma = audit.sigma
-    conversions: Any = (lambda error: error / sigma, lambda errors: errors * sigma)
+    conversions: Any = (lambda error: error / audit.sigma, lambda errors: errors * audit.sigma)
     axes.secondary_yaxis("right", functions=conversions).set_ylabel("Standard errors")
     legend(figure, entries)
     return figure
@@ -102,14 +102,8 @@ def arrival(result: Arrival | Sequence[Arrival]) -> Figure:
     orders = list(result) if isinstance(result, list | tuple) and result else [result]
     figure, axes = canvas()
     for k, one in enumerate(orders):
-        path = _require(one, Arrival, "result", "Minimisation().arrival_order").path
+        path = result_from(one, Arrival, "result", "Minimisation().arrival_order").path
         axes.plot(path.index, path, color=GROUPS[k % len(GROUPS)], linewidth=1.2)
         axes.plot(path.index[-1], path.iloc[-1], "o", color="black")
     axes.set(ylim=(0, None), xlabel="Patients assigned", ylabel="Mean final score, if a coin assigned the rest")
     return figure
-
-
-def _require(value: Any, kind: type, argument: str, source: str) -> Any:
-    if not isinstance(value, kind):
-        raise InputError(f"{argument} must come from {source}, and cannot be a {type(value).__name__}.")
-    return value

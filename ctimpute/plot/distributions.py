@@ -17,8 +17,9 @@ from ctimpute.kernels.arrays import Floats
 from ctimpute.plot import scales, style
 from ctimpute.sampler import Mids
 
-_GRID = 512
-_MOST_POINTS = 10_000
+_GRID = 512  # points on a density
+_MOST_POINTS = 10_000  # more would only hide each other
+_LEGEND = {"observed": style.OBSERVED, "imputed": style.IMPUTED}
 
 # Draws one column from its samples: the observed values, and then those of each imputation.
 _Painter = Callable[[Axes, Column, list[Floats]], None]
@@ -44,19 +45,14 @@ def scatter(imp: Mids, x: Hashable, y: Hashable) -> Figure:
     imputed = mids(imp).record
     names = [checks.known_column(name, imputed.data.columns, axis) for axis, name in (("x", x), ("y", y))]
     columns = [imputed.columns[name] for name in names]
-    filled = np.zeros(len(imputed.data), dtype=bool)
-    for name in names:
-        filled[imputed.rows.get(name, [])] = True
-    observed = np.column_stack([column.encode(imputed.data[column.name]) for column in columns])
+    where = imputed.where()
+    filled, observed = where[names[0]] | where[names[1]], np.column_stack(list(map(imputed.observed, names)))
     drawn = np.column_stack([imputed.codes(name, range(imp.m))[:, filled].ravel() for name in names])
 
     figure, axes = style.canvas(5.6, 4.8)
     clouds = [points[~np.isnan(points).any(axis=1)] for points in (observed, drawn)]
     shown = [points[scales.thinned(len(points), _MOST_POINTS // 2)] for points in clouds]
-    points, colours = (
-        np.vstack(shown),
-        np.repeat([style.OBSERVED, style.IMPUTED], [len(part) for part in shown]),
-    )
+    points, colours = np.vstack(shown), np.repeat([style.OBSERVED, style.IMPUTED], [len(part) for part in shown])
     rng = np.random.default_rng(0)
     order = rng.permutation(len(points))  # so that neither colour buries the other
     places = [_jittered(column, scales.positions(column, points[order, j]), rng) for j, column in enumerate(columns)]
@@ -64,7 +60,7 @@ def scatter(imp: Mids, x: Hashable, y: Hashable) -> Figure:
     scales.note_thinning(axes, len(points), sum(map(len, clouds)))
     scales.label(axes, "x", columns[0])
     scales.label(axes, "y", columns[1])
-    _add_legend(figure)
+    style.legend(figure, _LEGEND)
     return figure
 
 
@@ -74,18 +70,14 @@ def _by_column(imp: Mids, columns: Iterable[Hashable] | None, numbers: _Painter,
     figure, panels = style.panels(len(names), width=5.4 if wide else 3.8, height=3)
     for name, axes in zip(names, panels, strict=True):
         column = imputed.columns[name]
-        samples = [column.encode(imputed.data[name]), *imputed.cells[name]]
+        samples = [imputed.observed(name), *imputed.cells[name]]
         samples = [codes[~np.isnan(codes)] for codes in samples]
         if not isinstance(column, Categories | Times) and all(np.isin(codes, (0, 1)).all() for codes in samples):
             column = Categories(name, column.dtype, Kind.BINARY, levels=pd.Index([0, 1]))
         paint = categories if isinstance(column, Categories) else numbers
         paint(axes, column, [scales.positions(column, codes) for codes in samples])
-    _add_legend(figure)
+    style.legend(figure, _LEGEND)
     return figure
-
-
-def _add_legend(figure: Figure) -> None:
-    style.legend(figure, {"observed": style.swatch(style.OBSERVED), "imputed": style.swatch(style.IMPUTED)})
 
 
 def _draw_densities(axes: Axes, column: Column, samples: list[Floats]) -> None:
@@ -119,9 +111,7 @@ def _kernel_density(sample: Floats) -> Floats:
 def _draw_shares(axes: Axes, column: Column, samples: list[Floats]) -> None:
     assert isinstance(column, Categories)
     levels = np.arange(len(column.levels))
-    shares = np.array(
-        [np.bincount(sample.astype(int), minlength=len(levels)) / (len(sample) or np.nan) for sample in samples]
-    )
+    shares = np.array([np.bincount(one.astype(int), minlength=len(levels)) / (len(one) or np.nan) for one in samples])
     axes.bar(levels, shares[0], color=style.OBSERVED, alpha=0.55)
     offsets = np.linspace(-0.35, 0.35, len(samples) + 1)[1:-1, None]
     size = 16 if shares.size < 100 else 4

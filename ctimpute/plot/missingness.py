@@ -38,7 +38,7 @@ def pattern(data: pd.DataFrame, *, most: int = 30) -> Figure:
     if len(shown) < len(counts):
         share = f"{counts[shown].sum():,} of {counts.sum():,} rows"
         figure.suptitle(f"{len(shown)} of {len(counts):,} patterns, {share}", fontsize="medium")
-    style.legend(figure, {"observed": style.swatch(style.OBSERVED), "missing": style.swatch(style.IMPUTED)})
+    style.legend(figure, {"observed": style.OBSERVED, "missing": style.IMPUTED})
     return figure
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from ctimpute.columns.coding import Column
 from ctimpute.columns.kinds import describe
 from ctimpute.diagnostics import Overimputation
-from ctimpute.errors import InputError
+from ctimpute.diagnostics.inputs import result_from
 from ctimpute.plot import scales, style
 
 _MOST_INTERVALS = 300
@@ -20,10 +20,7 @@ def overimpute(result: Overimputation) -> Figure:
     For categories: how often a hidden level was imputed as itself, beside that level's share of the observed
     values, which is what guessing would achieve.
     """
-    if not isinstance(result, Overimputation):
-        raise InputError(
-            f"result must come from ct.diagnostics.overimpute(imp), and cannot be a {type(result).__name__}."
-        )
+    result_from(result, Overimputation, "result", "ct.diagnostics.overimpute(imp)")
     figure, panels = style.panels(len(result.cells), width=4.2, height=3.5)
     for axes, (name, cells) in zip(panels, result.cells.items(), strict=True):
         labelled = "probability" in cells
@@ -34,7 +31,7 @@ def overimpute(result: Overimputation) -> Figure:
     entries = {"observed": style.OBSERVED, "imputed": style.IMPUTED}
     if not all("probability" in cells for cells in result.cells.values()):
         entries[f"{100 * result.level:g}% interval misses"] = "black"
-    style.legend(figure, {text: style.swatch(colour) for text, colour in entries.items()})
+    style.legend(figure, entries)
     return figure
 
 

@@ -14,17 +14,7 @@ from ctimpute.kernels import mixtures
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.methods.rho import describe_rho
 from ctimpute.plot.scales import spanning
-from ctimpute.plot.style import (
-    GROUPS,
-    GUIDE,
-    IMPUTED,
-    OBSERVED,
-    label_ticks,
-    legend,
-    literal,
-    panels,
-    swatch,
-)
+from ctimpute.plot.style import GROUPS, GUIDE, IMPUTED, OBSERVED, label_ticks, legend, literal, panels
 from ctimpute.trials import PotentialOutcomes
 from ctimpute.trials.potential.individual_effects import NormalEffects, SampledEffects, effect_distributions, summaries
 from ctimpute.trials.potential.sensitivity import checked_grid
@@ -52,9 +42,7 @@ def effects(po: PotentialOutcomes, contrast: Any = None, *, level: float = 0.95)
         axes.set(title=f"{len(rows):,} {_group(po, k)}", xlabel="Patients, by mean effect")
     _share_y(all_axes)
     all_axes[0].set_ylabel(_effect_label(po, contrast))
-    legend(
-        figure, {f"Mean and {100 * level:g}% interval": swatch(IMPUTED), "Average effect": line}, describe_rho(po.rho)
-    )
+    legend(figure, {f"Mean and {100 * level:g}% interval": IMPUTED, "Average effect": line}, describe_rho(po.rho))
     return figure
 
 
@@ -84,7 +72,7 @@ def sensitivity(
     for axes in (overall, *single):
         axes.axvline(0, color="black", linewidth=0.8)
         axes.set_xlabel(_effect_label(po, contrast))
-    legend(figure, {f"rho = {value:g}": swatch(colour) for value, colour in zip(grid, GROUPS, strict=False)})
+    legend(figure, {f"rho = {value:g}": colour for value, colour in zip(grid, GROUPS, strict=False)})
     return figure
 
 
@@ -103,7 +91,7 @@ def fan(po: PotentialOutcomes, *, patients: Any = None) -> Figure:
         label_ticks(axes, "x", trial.arms)
         axes.set(title=_patient(po, row), xlabel=literal(trial.treatment), ylabel=literal(trial.outcome), xmargin=0.15)
     _share_y(all_axes)
-    legend(figure, {"Observed": swatch(OBSERVED), "Imputed": swatch(IMPUTED)})
+    legend(figure, {"Observed": OBSERVED, "Imputed": IMPUTED})
     return figure
 
 
@@ -122,7 +110,7 @@ def outcomes(po: PotentialOutcomes) -> Figure:
         axes.stairs(np.histogram(seen[~np.isnan(seen)], edges, density=True)[0], edges, color=OBSERVED, linewidth=2)
         axes.set(title=f"Under arm {literal(arm)}", xlabel=literal(trial.outcome), yticks=[])
     all_axes[0].set_ylabel("Density")
-    legend(figure, {"Observed": swatch(OBSERVED), "Imputed": swatch(IMPUTED)})
+    legend(figure, {"Observed": OBSERVED, "Imputed": IMPUTED})
     return figure
 
 
@@ -163,8 +151,7 @@ def _outcomes(po: PotentialOutcomes) -> tuple[Floats, Floats]:
     """The completed outcomes, arms by imputations by rows, and the observed ones, arms by rows."""
     imputed, names = po.record.imputations, po.record.trial.outcome_columns
     some = range(min(imputed.m, _MOST_IMPUTATIONS))
-    observed = [imputed.columns[name].encode(imputed.data[name]) for name in names]
-    return np.array([imputed.codes(name, some) for name in names]), np.array(observed)
+    return np.array([imputed.codes(name, some) for name in names]), np.array(list(map(imputed.observed, names)))
 
 
 def _patients(po: PotentialOutcomes, given: Any, means: Floats, count: int) -> Ints:

@@ -12,7 +12,7 @@ from ctimpute.plot import style
 
 def positions(column: Column, codes: Floats) -> Floats:
     """Where these codes lie on the axis."""
-    if isinstance(column, Times) and _is_date(column):
+    if isinstance(column, Times) and isinstance(column.origin, pd.Timestamp):
         return codes + dates.date2num(column.origin)
     return codes
 
@@ -24,7 +24,7 @@ def label(axes: Axes, which: str, column: Column, title: str | None = None) -> N
     if isinstance(column, Categories):
         style.label_ticks(axes, which, column.levels, most=12)
         axes.set(**{f"{which}lim": (-0.6, len(column.levels) - 0.4)})
-    elif isinstance(column, Times) and _is_date(column):
+    elif isinstance(column, Times) and isinstance(column.origin, pd.Timestamp):
         locator = dates.AutoDateLocator(tz=column.origin.tz, minticks=3, maxticks=7)
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator, tz=column.origin.tz))
@@ -44,10 +44,6 @@ def note_thinning(axes: Axes, shown: int, count: int) -> None:
     """Say so, if points were left out."""
     if shown < count:
         axes.set_title(f"{shown:,} of {count:,} points", loc="right", fontsize="x-small", color=style.GUIDE)
-
-
-def _is_date(column: Column) -> bool:
-    return isinstance(column, Times) and isinstance(column.origin, pd.Timestamp)
 
 
 def spanning(values: Floats, rows: Ints, count: int) -> Ints:

@@ -55,10 +55,10 @@ def literal(name: Any, most: int = 40) -> str:
     return text.replace("$", r"\$") if matplotlib.rcParams["text.parse_math"] else text
 
 
-def legend(figure: Figure, entries: Mapping[Any, Artist], title: Any = None, *, across: int = 4) -> None:
-    """A legend below the panels, from names to the artists that stand for them."""
+def legend(figure: Figure, entries: Mapping[Any, Artist | str], title: Any = None, *, across: int = 4) -> None:
+    """A legend below the panels, from names to the artists or the colours that stand for them."""
     box = figure.legend(
-        list(entries.values()),
+        [Line2D([], [], color=one, marker="s", ls="none") if isinstance(one, str) else one for one in entries.values()],
         ["name"] * len(entries),
         title=None if title is None else literal(title),
         loc="outside lower center",
@@ -68,11 +68,6 @@ def legend(figure: Figure, entries: Mapping[Any, Artist], title: Any = None, *, 
     # Set afterwards, because matplotlib drops an entry whose name starts with an underscore.
     for text, name in zip(box.get_texts(), entries, strict=True):
         text.set_text(literal(name))
-
-
-def swatch(colour: str) -> Line2D:
-    """A legend's mark for one colour."""
-    return Line2D([], [], color=colour, marker="s", linestyle="none")
 
 
 def label_ticks(axes: Axes, which: str, names: Iterable[Any], most: int = 20) -> None:

@@ -12,7 +12,7 @@ from ctimpute.checks import finite_number, is_number, known_column, probability,
 from ctimpute.errors import InputError, listing, quoted
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.plot.scales import spanning
-from ctimpute.plot.style import GROUPS, GUIDE, IMPUTED, OBSERVED, canvas, label_ticks, legend, literal, panels, swatch
+from ctimpute.plot.style import GROUPS, GUIDE, IMPUTED, OBSERVED, canvas, label_ticks, legend, literal, panels
 from ctimpute.trials import Trajectories
 from ctimpute.trials.longitudinal import positions
 from ctimpute.trials.trajectories.panel import Roles
@@ -20,7 +20,7 @@ from ctimpute.trials.trajectories.scenario import make_scenario
 from ctimpute.workers import one_blas_thread
 
 _MOST_PATIENTS = 36
-_DOSES = 21
+_DOSES = 21  # points on a dose-response curve
 
 
 def course(
@@ -49,7 +49,7 @@ def course(
         axes.plot(x, mean[row, k], "--", color=IMPUTED)
         axes.plot(x, panel.courses[name][row], ".-", color=OBSERVED)
         axes.set_title(f"Patient {literal(panel.grid.patients[row], 20)}")
-    entries = {"Observed": swatch(OBSERVED), f"{_under(dose)}, with {100 * level:g}% band": swatch(IMPUTED)}
+    entries = {"Observed": OBSERVED, f"{_under(dose)}, with {100 * level:g}% band": IMPUTED}
     legend(figure, entries, _caution(scenario.outside[rows]))
     return figure
 
@@ -114,9 +114,8 @@ def dose_response(
     if outside.any():
         (entries["Extrapolated"],) = axes.plot(grid[outside], mean[outside], "o", color=IMPUTED, fillstyle="none")
     ticks = pd.Series(given[:, visit - roles.start]).dropna().unique()
-    (entries["Doses given then"],) = axes.plot(
-        ticks, 0.02 + 0 * ticks, "|", color=OBSERVED, transform=axes.get_xaxis_transform()
-    )
+    foot = axes.get_xaxis_transform()
+    (entries["Doses given then"],) = axes.plot(ticks, 0.02 + 0 * ticks, "|", color=OBSERVED, transform=foot)
     at = f"{literal(roles.time, 20)} {literal(roles.times[visit], 20)}"
     axes.set(xlabel=literal(treatment), ylabel=f"{literal(name, 20)} at {at}")
     legend(figure, entries)

@@ -13,14 +13,13 @@ from ctimpute.errors import counted, listing, quoted
 from ctimpute.imputations.model import CLUSTER
 from ctimpute.methods.reference import Reference
 from ctimpute.methods.registry import as_given
-from ctimpute.reporting.page import Caution, Part, Picture, Section, Table
+from ctimpute.reporting.page import Caution, Part, Picture, Section, Tabular
 from ctimpute.reporting.prose import imputed_cells
 from ctimpute.sampler import Mids
 from ctimpute.sampler.collinear import STUCK
 
-_MOST_PLOTTED = 24
-_MOST_LEVELS = 20
-_MOST_PREDICTORS = 30
+_MOST_PLOTTED, _MOST_IN_PATTERN, _MOST_PREDICTORS = 24, 40, 30  # columns; more would swamp the page
+_MOST_LEVELS = 20  # a column with more may hold ids, and is not plotted
 _TRACES_A_PICTURE, _DENSITIES_A_PICTURE = 4, 6  # so that a picture fits a printed page
 
 
@@ -30,10 +29,10 @@ def describe(imp: Mids, settled: Sequence[Hashable] = (), hidden: Sequence[Hasha
     plotted = [name for name in imp.record.rows if not _holds_ids(imp, name)]
     plotted = sorted(plotted, key=lambda name: -len(imp.record.rows[name]))[:_MOST_PLOTTED]
     plotted = [name for name in data.columns if name in plotted]
-    yield _missing_data(imp, data)
+    yield Section("Missing data", list(_missing_data(imp, data)))
     yield _models(imp)
     yield log_section(imp.logged_events)
-    yield _convergence(imp, [name for name in plotted if name not in settled])
+    yield Section("Convergence", list(_convergence(imp, [name for name in plotted if name not in settled])))
     yield _distributions(imp, plotted)
 
 
@@ -42,7 +41,7 @@ def log_section(logged: pd.DataFrame) -> Section:
         return Section("Logged events", ["Nothing was dropped, shrunk, rounded or left missing."])
     logged = logged.assign(column=logged["column"].astype(str), message=logged["message"].map(_without_levels))
     counts = logged.groupby(["column", "message"], sort=False).size().to_frame("times")
-    return Section("Logged events", [Table(counts, "What was dropped, shrunk, rounded or left missing.", most=None)])
+    return Section("Logged events", [Tabular(counts, "What was dropped, shrunk, rounded or left missing.", most=None)])
 
 
 def _without_levels(message: str) -> str:
@@ -56,30 +55,23 @@ def _without_levels(message: str) -> str:
 
 def _holds_ids(imp: Mids, name: Hashable) -> bool:
     values = imp.record.data[name]
-    labelled = isinstance(imp.record.columns[name], Categories)
-    return labelled and (
-        values.nunique() > _MOST_LEVELS or values.dropna().is_unique or looks_like_ids(values.nunique(), values.count())
-    )
+    many = values.nunique() > _MOST_LEVELS or looks_like_ids(values.nunique(), values.count())
+    return isinstance(imp.record.columns[name], Categories) and (many or values.dropna().is_unique)
 
 
-def _missing_data(imp: Mids, data: pd.DataFrame) -> Section:
+def _missing_data(imp: Mids, data: pd.DataFrame) -> Iterator[Part]:
     missing = data.isna()
-    table = pd.DataFrame(
-        {
-            "kind": [imp.record.columns[name].kind.value for name in data],
-            "missing": missing.sum().to_numpy(),
-            "share": [f"{share:.1%}" for share in missing.mean()],
-            "imputed": imputed_cells(imp).sum()[data.columns].to_numpy(),
-        },
-        data.columns.rename("column"),
-    )
-    complete = int((~missing.any(axis=1)).sum())
-    section = Section("Missing data", [f"Of {counted(len(data), 'row')}, {complete:,} have no missing value."])
-    section.parts.append(Table(table, "Missing and imputed values in each column."))
-    if 0 < missing.any().sum() <= 40:
+    yield f"Of {counted(len(data), 'row')}, {(~missing.any(axis=1)).sum():,} have no missing value."
+    table = {
+        "kind": [imp.record.columns[name].kind.value for name in data],
+        "missing": missing.sum().to_numpy(),
+        "share": [f"{share:.1%}" for share in missing.mean()],
+        "imputed": imputed_cells(imp).sum()[data.columns].to_numpy(),
+    }
+    yield Tabular(pd.DataFrame(table, data.columns.rename("column")), "Missing and imputed values in each column.")
+    if 0 < missing.any().sum() <= _MOST_IN_PATTERN:
         figure = plot.pattern(data.loc[:, missing.any()], most=15)
-        section.parts.append(Picture(figure, "Which of the incomplete columns are missing together."))
-    return section
+        yield Picture(figure, "Which of the incomplete columns are missing together.")
 
 
 def _models(imp: Mids) -> Section:
@@ -99,28 +91,25 @@ def _models(imp: Mids) -> Section:
     if not rows:
         return Section("Imputation models", ["No value was imputed."])
     table = pd.DataFrame(rows, columns=["column", "method", "predictors"])
-    return Section("Imputation models", [Table(table, "The method and the predictors of each imputed column.")])
+    return Section("Imputation models", [Tabular(table, "The method and the predictors of each imputed column.")])
 
 
-def _convergence(imp: Mids, names: list[Hashable]) -> Section:
-    section = Section("Convergence", [])
+def _convergence(imp: Mids, names: list[Hashable]) -> Iterator[Part]:
     if not names:
-        section.parts.append("No column was imputed by chained equations, so there are no sweeps to judge.")
+        yield "No column was imputed by chained equations, so there are no sweeps to judge."
     elif not imp.iteration or set(imp.record.rows) - set(imp.record.trace):
-        section.parts.append("These imputations have no chains to show: they were not iterated, or came from others.")
+        yield "These imputations have no chains to show: they were not iterated, or came from others."
     else:
         if imp.m > 1 and imp.iteration > 3:
             last = convergence(imp).query(f"`.it` == {imp.iteration}").set_index("vrb").rename_axis("column")
-            last = last.loc[last.index.isin(names), ["ac", "psrf"]]
-            caption = (
+            yield Tabular(
+                last.loc[last.index.isin(names), ["ac", "psrf"]],
                 "At the last sweep. In a long run that has converged, the scale reduction is near 1. "
-                "Over a few sweeps, both figures are mostly noise."
+                "Over a few sweeps, both figures are mostly noise.",
             )
-            section.parts.append(Table(last.set_axis(["autocorrelation", "scale reduction"], axis=1), caption))
-        section.parts.extend(_mixing_cautions(imp, names))
+        yield from _mixing_cautions(imp, names)
         caption = "Each chain's imputed values, sweep by sweep. The chains should mingle, with no trend."
-        section.parts.extend(Picture(plot.trace(imp, some), caption) for some in _batches(names, _TRACES_A_PICTURE))
-    return section
+        yield from (Picture(plot.trace(imp, some), caption) for some in _batches(names, _TRACES_A_PICTURE))
 
 
 def _mixing_cautions(imp: Mids, names: list[Hashable]) -> Iterator[Caution]:

@@ -5,7 +5,6 @@ import io
 import math
 import platform
 import warnings
-from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, NamedTuple, TypeAlias
 
@@ -15,7 +14,7 @@ from matplotlib.figure import Figure
 
 from ctimpute.files.saved.save import versions
 
-_MOST_ROWS = 200
+_MOST_ROWS = 200  # of a table; the page says how many more there are
 _HEADINGS = {
     "std_error": "SE",
     "conf_low": "lower limit",
@@ -23,10 +22,12 @@ _HEADINGS = {
     "p_value": "p",
     "fmi": "missing information",
     "mcse": "Monte Carlo error",
+    "ac": "autocorrelation",
+    "psrf": "scale reduction",
 }
 
 
-class Table(NamedTuple):
+class Tabular(NamedTuple):
     """The index is shown if it has names. `headings` says whether the columns' names are ours, to be spelt out."""
 
     frame: pd.DataFrame
@@ -44,7 +45,7 @@ class Caution(NamedTuple):
     text: str
 
 
-Part: TypeAlias = str | list[str] | Table | Picture | Caution  # a paragraph, a list of sentences, or one of those
+Part: TypeAlias = str | list[str] | Tabular | Picture | Caution  # a paragraph, a list of sentences, or one of those
 
 
 class Section(NamedTuple):
@@ -52,12 +53,11 @@ class Section(NamedTuple):
     parts: list[Part]
 
 
-@dataclass
-class Page:
+class Page(NamedTuple):
     title: str
     lead: str
-    sections: list[Section] = field(default_factory=list)
-    seed: int | None = None
+    sections: list[Section]
+    seed: int | None
 
 
 def rendered(page: Page, title: str | None) -> str:
@@ -82,7 +82,7 @@ def shown(value: Any) -> str:
     return f"{value:.0f}" if 1000 <= abs(float(value)) < 1e15 else f"{value:.4g}"
 
 
-def _cells(table: Table) -> dict[str, Any]:
+def _cells(table: Tabular) -> dict[str, Any]:
     frame = table.frame.iloc[: table.most]
     names = [_HEADINGS.get(name, name) if table.headings else name for name in frame.columns]
     columns = [values.tolist() for _, values in frame.items()]

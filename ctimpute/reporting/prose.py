@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.errors import counted
-from ctimpute.files.saved.save import versions
 from ctimpute.formula.terms import Spline
 from ctimpute.methods.contract import Method
 from ctimpute.methods.mnar import Shifted
@@ -50,10 +49,6 @@ def joined(names: Iterable[object]) -> str:
     texts = list(map(str, names))
     texts = texts if len(texts) <= 20 else [*texts[:19], f"{len(texts) - 19} others"]
     return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
-
-
-def software() -> str:
-    return f"We used ctimpute {versions()['ctimpute']}."
 
 
 def chained_assumptions(imp: Mids) -> list[str]:

@@ -8,7 +8,7 @@ from ctimpute.checks import flag
 from ctimpute.files.outputs import report_file
 from ctimpute.files.paths import replacing
 from ctimpute.reporting.page import rendered
-from ctimpute.reporting.results import page_for
+from ctimpute.reporting.pages import page_for
 
 
 def report(

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from ctimpute import checks
-from ctimpute.diagnostics.inputs import coded, user_frame
+from ctimpute.diagnostics.inputs import coded, user_frame, with_holes
 from ctimpute.errors import InputError, counted, listing, warn
 from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Bools, Floats
@@ -48,13 +48,13 @@ class Mads:
     seed: int
 
     def __repr__(self) -> str:
-        return f"<Mads: {self._headline()}>"
+        return f"<Mads: {self.headline()}>"
 
     def _repr_html_(self) -> str:
         table = pd.concat([self.patterns, self.freq], axis=1)
-        return f"<p>{self._headline()}</p>{table.to_html(max_rows=20, max_cols=20)}"
+        return f"<p>{self.headline()}</p>{table.to_html(max_rows=20, max_cols=20)}"
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         incomplete = int(self.amp.isna().any(axis=1).sum())
         rows, patterns = counted(len(self.amp), "row"), counted(len(self.patterns), "pattern")
         return f"{incomplete:,} of {rows} incomplete, {self.mech}, {patterns}"
@@ -113,14 +113,19 @@ def ampute(
         values = _centred(coded(data), std)
         for pattern in np.flatnonzero(freq).tolist():
             score = _score(values, weights[pattern], pattern + 1)
-            chance = _logistic(score, type[pattern], prop) if cont else _stepped(score, odds[pattern], prop)
+            logits = _SHAPES[type[pattern]](score)
+            chance = logistic_chances(logits, prop) if cont else _stepped(score, odds[pattern], prop)
             rows = candidates == pattern
             chances[rows], scores[rows] = chance[rows], score[rows]
     deleted = ~kept[candidates] & (rng.random(len(data)) < chances)[:, None]
 
+    amputed = data.copy()
+    for position in np.flatnonzero(~kept.all(axis=0)):  # even if none was drawn, so that no dtype depends on the seed
+        amputed.isetitem(position, with_holes(data.iloc[:, position], deleted[:, position]))
+
     numbers = pd.RangeIndex(1, k + 1, name="pattern")
     return Mads(
-        amp=_without(data, deleted, kept.sum(axis=0) < k),
+        amp=amputed,
         data=data.copy(),
         prop=prop,
         patterns=pd.DataFrame(kept.astype(np.int64), index=numbers, columns=data.columns),
@@ -152,15 +157,14 @@ def _score(values: Floats, weights: Floats, number: int) -> Floats:
     return score / score.std(ddof=1)
 
 
-def _logistic(score: Floats, shape: str, prop: float) -> Floats:
+def logistic_chances(logits: Floats, prop: float) -> Floats:
     """Logistic chances, shifted so that they average `prop`."""
-    from scipy.optimize import brentq
+    from scipy.optimize import brentq  # slow to load
 
     if prop in (0, 1):
-        return np.full(len(score), prop)
-    logits, centre = _SHAPES[shape](score), special.logit(prop)
-    reach = np.abs(logits).max() + 1
-    shift = brentq(lambda shift: special.expit(logits + shift).mean() - prop, centre - reach, centre + reach)
+        return np.full(len(logits), prop)
+    centre, reach = special.logit(prop), np.abs(logits).max() + 1
+    shift = brentq(lambda by: special.expit(logits + by).mean() - prop, centre - reach, centre + reach)
     return special.expit(logits + shift)
 
 
@@ -176,17 +180,6 @@ def _stepped(score: Floats, odds: Floats, prop: float) -> Floats:
             "Lower prop, or make the odds more even."
         )
     return prop * relative / (relative.mean() or 1)
-
-
-def _without(data: pd.DataFrame, deleted: Bools, at_risk: Bools) -> pd.DataFrame:
-    """Integers and booleans become nullable wherever a pattern can delete them, whatever was drawn."""
-    amputed = data.copy()
-    for position in np.flatnonzero(at_risk):
-        values = data.iloc[:, position]
-        if isinstance(values.dtype, np.dtype) and values.dtype.kind in "iub":
-            values = values.convert_dtypes()
-        amputed.isetitem(position, values.mask(deleted[:, position]))
-    return amputed
 
 
 def _complete(data: Any) -> pd.DataFrame:

@@ -51,11 +51,8 @@ def basket(
         null: Every type has the first type's mean outcome, so that types differ only in their patients.
         seed: One seed gives one trial.
     """
-    sizes, d, seed = (
-        _sizes(n, types),
-        whole_number(predictors, "predictors", most=_MOST_COVARIATES),
-        recorded_seed(seed),
-    )
+    sizes, seed = _sizes(n, types), recorded_seed(seed)
+    d = whole_number(predictors, "predictors", most=_MOST_COVARIATES)
     k, rng = len(sizes), np.random.default_rng(seed)
     whole_number(k * d, "types times predictors", most=_MOST_COVARIATES)
     whole_number(sum(sizes), "The number of patients", most=MOST_VALUES // (k * d))

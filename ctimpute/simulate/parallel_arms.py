@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, softmax
+from scipy.special import softmax
 
 from ctimpute.checks import by_label, finite_number, flag, recorded_seed, whole_number
 from ctimpute.errors import InputError
@@ -13,6 +13,7 @@ from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.normal import square_root
 from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.methods.rho import checked_rho, correlations, rho_for
+from ctimpute.simulate.amputation import logistic_chances
 from ctimpute.simulate.simulation import MOST_GROUPS, MOST_VALUES, Simulation
 
 _GROUP_SHIFTS = np.array([-0.5, 0.0, 0.5])
@@ -71,7 +72,8 @@ def trial(
     arm = _assign(z, arms, finite_number(confounding, "confounding"), rng)
     y = outcomes[np.arange(n), arm]
 
-    chances = _chances_of_missing(y, finite_number(missing, "missing", least=0, most=0.95))
+    missing = finite_number(missing, "missing", least=0, most=0.95)
+    chances = logistic_chances(in_standard_units(y)[0], missing)
     seen = {name: pd.Series(values).mask(rng.random(n) < chances) for name, values in covariates.items()}
     known = {f"{name}_{a}": values[:, a] for name, values in (("y", outcomes), ("mu", means)) for a in steps}
     truth = pd.DataFrame({**covariates, **known, "effect": outcomes[:, 1] - outcomes[:, 0]})
@@ -83,13 +85,3 @@ def _assign(z: Floats, arms: int, confounding: float, rng: np.random.Generator) 
         return rng.permutation(np.arange(len(z)) % arms)
     below = softmax(confounding * np.outer(z, np.arange(arms)), axis=1).cumsum(axis=1)
     return (rng.random(len(z))[:, None] >= below[:, :-1]).sum(axis=1)
-
-
-def _chances_of_missing(y: Floats, share: float) -> Floats:
-    """Logistic in the standardised outcome, with the intercept that gives this share."""
-    from scipy.optimize import brentq
-
-    if not share:
-        return np.zeros(len(y))
-    score = in_standard_units(y)[0]
-    return expit(score + brentq(lambda shift: expit(score + shift).mean() - share, -800, 800))

@@ -19,10 +19,10 @@ class Simulation:
     seed: int
 
     def __repr__(self) -> str:
-        return f"<{self._headline()}>"
+        return f"<{self.headline()}>"
 
     def _repr_html_(self) -> str:
-        return as_html(self._headline(), self.data.head(), ())
+        return as_html(self.headline(), self.data.head(), ())
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         return f"Simulation of {len(self.data):,} rows by {self.data.shape[1]} columns, seed {self.seed}"

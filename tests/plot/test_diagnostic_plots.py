@@ -53,7 +53,7 @@ def test_pyplot_is_never_loaded():
 
 def test_a_legend_keeps_a_leading_underscore():
     figure, _ = style.canvas()
-    style.legend(figure, {"_a": style.swatch("red")})
+    style.legend(figure, {"_a": "red"})
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["_a"]
 
 

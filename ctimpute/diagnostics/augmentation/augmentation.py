@@ -1,6 +1,7 @@
 """`augmentation`: test generated outcomes on held-out patients, and say how many patients they are worth."""
 
 from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,8 @@ from ctimpute.checks import recorded_seed, result_of
 from ctimpute.columns.table import code_table
 from ctimpute.diagnostics.augmentation import held_out
 from ctimpute.diagnostics.augmentation.augmented_ate import augmented_effects, scaled
-from ctimpute.diagnostics.augmentation.result import Augmentation
-from ctimpute.errors import InputError, listing, quoted
+from ctimpute.display import as_html, as_text
+from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.kernels import discrimination
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.trials import PotentialOutcomes
@@ -22,9 +23,46 @@ from ctimpute.workers import one_blas_thread
 # The chance of each false concern, over all arms together.
 _CLASSIFIER, _COVERAGE, _OVERLAP, _DISAGREEMENT = 0.03, 0.01, 0.01, 0.05
 _MATERIAL = 0.1  # the shortfall in overlap that matters, however large the trial
-_NOISY = 0.1
-_FEW = 20
-_MOST_DESIGNS = 20
+_NOISY = 0.1  # a Monte Carlo error, as a share of effective_n, that deserves a note
+_FEW = 20  # outcomes in an arm, below which the checks have little power
+_MOST_DESIGNS = 20  # completed data sets that are enough for a check
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Augmentation:
+    """How far a trial's generated outcomes can stand in for patients.
+
+    arms: By arm: `n`, its real outcomes; `effective_n`, how many the augmented arm is worth; `auc` and `p_value`, of
+        telling held-out real outcomes from generated ones; `coverage`, of the 95% predictive intervals; and
+        `overlap`, the share of the trial's other patients who lie within the arm's range.
+    means: By arm: its mean over all patients, with the pooled interval from `conf_low` to `conf_high`; the interval
+        from `naive_low` to `naive_high`, which counts generated outcomes as real and is wrong; `n_naive`, that
+        count; and `effective_n_error`, the Monte Carlo error of `effective_n`.
+    effects: Each arm against the first, by `estimator`: "imputed" and "augmented".
+    concerns: What failed, in sentences. None is no proof: nothing observed can test an outcome under another arm.
+    notes: What is noisy, or was not checked.
+    seed: Repeats the checks.
+    chance_overlap: By arm, the `overlap` that randomisation would give.
+    outcome: What the outcome is, in words.
+    """
+
+    arms: pd.DataFrame
+    means: pd.DataFrame
+    effects: pd.DataFrame
+    concerns: list[str]
+    notes: list[str]
+    seed: int
+    chance_overlap: pd.Series
+    outcome: str
+
+    def __repr__(self) -> str:
+        return as_text(self.headline(), self.arms, [*self.concerns, *self.notes])
+
+    def _repr_html_(self) -> str:
+        return as_html(self.headline(), self.arms, [*self.concerns, *self.notes])
+
+    def headline(self) -> str:
+        return f"Checks on the generated outcomes of {self.outcome}: {counted(len(self.concerns), 'concern')}"
 
 
 def augmentation(

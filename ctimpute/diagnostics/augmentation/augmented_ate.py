@@ -25,7 +25,7 @@ from ctimpute.trials.doubts import doubt, trial_doubts
 from ctimpute.trials.potential.endpoints import looks_binary
 from ctimpute.trials.potential.trial import Trial, check_trial
 
-_OUTCOMES_A_COEFFICIENT = 10
+_OUTCOMES_A_COEFFICIENT = 10  # with fewer, the residuals understate the variance
 _HEAVIEST = 20  # times the mean weight
 
 
@@ -61,11 +61,9 @@ def augmented_ate(
     require_modellable(table, trial.covariates)
     varying = informative(table, trial.covariates)
     log_entries = [one for one in log_entries if one.column in (outcome, treatment, *trial.covariates)]
-    for name in trial.covariates:
-        if name not in varying and table.missing[name].any():
-            log_entries.append(
-                doubt(name, 'left out: it has only one observed value. If a blank means "no", fill that in')
-            )
+    flags = [name for name in trial.covariates if name not in varying and table.missing[name].any()]
+    message = 'left out: it has only one observed value. If a blank means "no", fill that in'
+    log_entries += [doubt(name, message) for name in flags]
     warn_of([*log_entries, *trial_doubts(data, trial)])
     imputed = Imputations(frame, table.columns, {}, {}, 1)
     if frame[varying].isna().any(axis=None):

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from ctimpute import checks
-from ctimpute.diagnostics.balance import curves
+from ctimpute.diagnostics.balance import worst_cases
+from ctimpute.diagnostics.balance.audit import AdversarialBalance
+from ctimpute.diagnostics.balance.audited_trial import AuditedTrial, read_trial
 from ctimpute.diagnostics.balance.baseline import SCORES, log_uncut
-from ctimpute.diagnostics.balance.case import Case, read_case
-from ctimpute.diagnostics.balance.clock import Deadline, read_time_limit
+from ctimpute.diagnostics.balance.deadline import SEARCH_SHARE, Deadline, read_time_limit
 from ctimpute.diagnostics.balance.designs import CompleteRandomisation, Design, most_assignments, read_design
 from ctimpute.diagnostics.balance.randomisation import randomisation_test
-from ctimpute.diagnostics.balance.result import AdversarialBalance
 from ctimpute.diagnostics.balance.search import solver_for
 from ctimpute.errors import InputError
 from ctimpute.imputations.log import LogEntry, log_frame, warn_once
@@ -63,37 +63,38 @@ def adversarial_balance(
         time_limit: Seconds for the whole call. When they run out, it returns the best found, and warns.
         seed: One seed gives one result, unless time runs out.
     """
-    seconds = read_time_limit(time_limit)
-    deadline = Deadline(0.98 * seconds)
+    deadline = Deadline(read_time_limit(time_limit), used=SEARCH_SHARE)
     checks.one_of(score, SCORES, "score")
     alpha = checks.finite_number(alpha, "alpha", least=0)
     tolerance, seed = checks.finite_number(tolerance, "tolerance", least=0, most=1), checks.recorded_seed(seed)
     design = read_design(design)
-    case, log_entries = read_case(outcomes, covariates, assignment, contrast, n_treated, weights, bins)
-    draws = checks.whole_number(draws, "draws", least=19, most=most_assignments(len(case.index)))
-    if case.real is None and not isinstance(design, CompleteRandomisation):
+    trial, log_entries = read_trial(outcomes, covariates, assignment, contrast, n_treated, weights, bins)
+    draws = checks.whole_number(draws, "draws", least=19, most=most_assignments(len(trial.index)))
+    if trial.real is None and not isinstance(design, CompleteRandomisation):
         raise InputError("design serves the p-value of a real assignment. Give assignment, or leave design out.")
-    slopes, imbalance = _slopes(case), case.baseline.imbalance(score, case.n1)
+    slopes, imbalance = _slopes(trial), trial.baseline.imbalance(score, trial.n1)
     if score == "pocock_simon":
-        log_uncut(case.baseline, log_entries)
+        log_uncut(trial.baseline, log_entries)
 
     testing, searching = np.random.default_rng(seed).spawn(2)
     with one_blas_thread():
-        tested = None
-        if case.real is not None:
-            tested = randomisation_test(case, design, draws, testing, deadline.share(0.5), log_entries)
+        p_value, compared = None, 0
+        if trial.real is not None:
+            p_value, compared = randomisation_test(trial, design, draws, testing, deadline.share(0.5), log_entries)
         rest = deadline.share(1)
-        solver = solver_for(imbalance, 4 * len(slopes), seconds, searching)
-        admissible = curves.find_admissible(solver, alpha, tolerance, case.real, rest)
+        solver = solver_for(imbalance, 4 * len(slopes), deadline.seconds, searching)
+        admissible = worst_cases.find_admissible(solver, alpha, tolerance, trial.real, rest)
         ceilings = [(admissible.threshold, admissible.balanced)]
-        if case.real is not None:
-            ceilings.append((float(imbalance(case.real)), case.real))
+        if trial.real is not None:
+            ceilings.append((float(imbalance(trial.real)), trial.real))
         # The mean outcomes come first: what is found for them also serves each imputation, if time runs out.
-        tables = [slopes.mean(axis=0), *slopes] if case.observed is not None else slopes
-        found = curves.find_extremes(solver, [(one, *each) for one in tables for each in ceilings], tolerance, rest)
+        tables = [slopes.mean(axis=0), *slopes] if trial.observed is not None else slopes
+        found = worst_cases.find_extremes(
+            solver, [(one, *each) for one in tables for each in ceilings], tolerance, rest
+        )
 
     groups = [found[k : k + len(ceilings)] for k in range(0, len(found), len(ceilings))]
-    table = _by_imputation(case, slopes, groups[-len(slopes) :])
+    table = _by_imputation(trial, slopes, groups[-len(slopes) :])
     if rest.missed:
         xi, bound = table["xi"].mean(), table["xi_bound"].mean()
         message = f"cut the search short, with xi {xi:.4g} found and {bound:.4g} its bound; raise it to narrow the gap"
@@ -101,24 +102,24 @@ def adversarial_balance(
     warn_once(log_entries)
     return AdversarialBalance(
         by_imputation=table,
-        imbalance=None if case.real is None else ceilings[1][0],
-        p_value=None if tested is None else tested.p_value,
-        draws=0 if tested is None else tested.draws,
+        imbalance=None if trial.real is None else ceilings[1][0],
+        p_value=p_value,
+        draws=compared,
         design=design,
         alpha=alpha,
         tolerance=tolerance,
-        time_limit=seconds,
+        time_limit=deadline.seconds,
         timed_out=deadline.missed,
         seed=seed,
         logged_events=log_frame(log_entries),
-        _problem=curves.Problem(case, score, admissible, tuple(groups[0])),
+        record=worst_cases.AuditRecord(trial, score, admissible, tuple(groups[0])),
     )
 
 
-def _slopes(case: Case) -> Floats:
+def _slopes(trial: AuditedTrial) -> Floats:
     """The error's slopes in each imputation."""
-    slopes = np.array([error_slopes(table, case.n1) for table in case.outcomes])
-    if (np.ptp(slopes, axis=1) <= 1e-14 * np.abs(case.outcomes).max() / len(case.index)).any():
+    slopes = np.array([error_slopes(table, trial.n1) for table in trial.outcomes])
+    if (np.ptp(slopes, axis=1) <= 1e-14 * np.abs(trial.outcomes).max() / len(trial.index)).any():
         raise InputError(
             "Every assignment gives the same difference in means, so no error can be measured in standard errors. "
             "Check that outcomes varies between patients."
@@ -126,15 +127,15 @@ def _slopes(case: Case) -> Floats:
     return slopes
 
 
-def _by_imputation(case: Case, slopes: Floats, groups: list[list[curves.Extremes]]) -> pd.DataFrame:
+def _by_imputation(trial: AuditedTrial, slopes: Floats, groups: list[list[worst_cases.Extremes]]) -> pd.DataFrame:
     rows = []
     for one, group in zip(slopes, groups, strict=True):
-        sd = error_sd(one, case.n1)
-        xi, bound = curves.xi_of(group[0].span, sd)
+        sd = error_sd(one, trial.n1)
+        xi, bound = worst_cases.xi_of(group[0].span, sd)
         row = {"sigma": sd, "xi": xi, "xi_bound": bound}
-        if case.real is not None:
+        if trial.real is not None:
             # Algorithm 1. Where no assignment this balanced has any error, the real one has none either.
-            error, span, tiny = float(one @ case.real), group[1].span, 1e-12 * sd
+            error, span, tiny = float(one @ trial.real), group[1].span, 1e-12 * sd
             worst, most = max(-span.error_low, span.error_high), max(-span.bound_low, span.bound_high)
             index, least = (min(abs(error) / size, 1.0) if size > tiny else 0.0 for size in (worst, most))
             row |= {"error": error, "deviation_index": index, "deviation_index_bound": least}

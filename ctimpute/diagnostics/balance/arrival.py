@@ -6,13 +6,13 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from ctimpute.diagnostics.balance.clock import Deadline
+from ctimpute.diagnostics.balance.deadline import Deadline
 from ctimpute.errors import warn
 from ctimpute.kernels.arrays import Bools, Ints
 from ctimpute.kernels.balance.minimisation import Rule
 
-_ATTEMPTS = 200
-_PATH_POINTS = 150
+_ATTEMPTS = 200  # greedy orders to try
+_PATH_POINTS = 150  # enough for a smooth plot
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,12 +35,12 @@ class Arrival:
         return self.against == 0
 
     def __repr__(self) -> str:
-        return f"<Arrival: {self._headline()}>"
+        return f"<Arrival: {self.headline()}>"
 
     def _repr_html_(self) -> str:
-        return f"<p><b>Arrival</b>: {escape(self._headline())}</p>"
+        return f"<p><b>Arrival</b>: {escape(self.headline())}</p>"
 
-    def _headline(self) -> str:
+    def headline(self) -> str:
         if self.reached:
             return f"in this order, minimisation prefers or allows the arm of each of the {len(self.order):,} patients"
         return f"in the best order found, {self.against:,} of {len(self.order):,} patients go against minimisation"

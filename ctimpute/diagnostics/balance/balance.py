@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ctimpute import checks
-from ctimpute.diagnostics.balance.baseline import SCORES, Baseline, log_uncut, read_baseline, stacked, varying
+from ctimpute.diagnostics.balance.baseline import SCORES, Baseline, log_uncut, read_baseline, varying
 from ctimpute.display import as_html, as_text
 from ctimpute.errors import InputError, counted, quoted
 from ctimpute.imputations.log import LogEntry, log_frame, warn_once
@@ -45,24 +45,19 @@ class Balance:
     @property
     def table(self) -> pd.DataFrame:
         """All of it by term: `mean_{arm}`, `sd_{arm}`, `smd` and `variance_ratio`, with `_{arm}` if arms are many."""
-        columns = [
-            (f"{kind}_{arm}", getattr(self, kind).iloc[:, k])
-            for k, arm in enumerate(self.n.index)
-            for kind in ("mean", "sd")
-        ]
-        for kind in ("smd", "variance_ratio"):
-            for k, arm in enumerate(self.n.index[1:]):
-                columns.append((kind if len(self.n) == 2 else f"{kind}_{arm}", getattr(self, kind).iloc[:, k]))
-        values = np.column_stack([column for _, column in columns])
-        return pd.DataFrame(values, self.mean.index, [name for name, _ in columns])
+        arms, figures = self.n.index, (("mean", self.mean), ("sd", self.sd))
+        columns = [one.iloc[:, k].rename(f"{kind}_{arm}") for k, arm in enumerate(arms) for kind, one in figures]
+        for kind, table in (("smd", self.smd), ("variance_ratio", self.variance_ratio)):
+            columns.append(table.set_axis([kind] if len(arms) == 2 else [f"{kind}_{arm}" for arm in arms[1:]], axis=1))
+        return pd.concat(columns, axis=1)
 
     def __repr__(self) -> str:
-        return as_text(self._title(), self.table, self._notes())
+        return as_text(self.headline(), self.table, self._notes())
 
     def _repr_html_(self) -> str:
-        return as_html(self._title(), self.table, self._notes())
+        return as_html(self.headline(), self.table, self._notes())
 
-    def _title(self) -> str:
+    def headline(self) -> str:
         sizes = ", ".join(f"{quoted(arm)} ({n:g} patients)" for arm, n in self.n.items())
         return f"Balance of arms {sizes}" + ("" if self.m is None else f", over {counted(self.m, 'imputation')}")
 
@@ -101,11 +96,9 @@ def balance(
             f"{quoted(treatment)} is the treatment, so it cannot be a covariate. Take it out of covariates."
         )
     copies, n, whole = m or 1, len(frame), frame
-    frame = stacked(data, [*names, treatment]) if m else frame
-    arms, log_entries = (
-        check_arms(frame[treatment], arms),
-        [one for one in log_entries if one.column in (treatment, *names)],
-    )
+    frame = data.record.stack(range(copies), [*names, treatment]) if isinstance(data, Mids) else frame
+    arms = check_arms(frame[treatment], arms)
+    log_entries = [one for one in log_entries if one.column in (treatment, *names)]
     if unassigned := int(frame[treatment].isna().sum()) // copies:
         log_entries.append(LogEntry(treatment, f"is missing in {counted(unassigned, 'row')}, left out", "balance"))
     assigned = pd.Index(arms, dtype=object).get_indexer(pd.Index(frame[treatment], dtype=object))

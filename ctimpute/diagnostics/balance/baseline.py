@@ -16,7 +16,7 @@ from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.balance.imbalance import Imbalance, categorised, count_differences, mean_differences
 
 SCORES = ("smd_l1", "smd_linf", "pocock_simon")
-_MANY_LEVELS = 20
+_MANY_LEVELS = 20  # up to this many never look like an identifier
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,12 +54,8 @@ class Baseline:
 
     def categories(self) -> Ints:
         """Each covariate's category, with numbers cut at their quantiles."""
-        return np.column_stack(
-            [
-                categorised(codes, self.bins if levels is None else len(codes))
-                for codes, levels in zip(self.codes.T, self.levels, strict=True)
-            ]
-        )
+        bins = [self.bins if levels is None else len(self.codes) for levels in self.levels]
+        return np.column_stack(list(map(categorised, self.codes.T, bins)))
 
     def imbalance(self, score: str, n1: int) -> Imbalance:
         """One of `SCORES`, for assignments that treat n1 of these patients."""
@@ -120,9 +116,8 @@ def read_weights(weights: Any, names: Sequence[Hashable]) -> Floats:
         weights = dict(zip(names, weights, strict=True))
     given: Mapping[Any, Any] = checks.mapping(weights, "weights")
     checks.known_columns(list(given), names, "weights")
-    return np.array(
-        [checks.finite_number(given.get(name, 1), f"The weight of {quoted(name)}", least=0) for name in names]
-    )
+    numbers = [checks.finite_number(given.get(name, 1), f"The weight of {quoted(name)}", least=0) for name in names]
+    return np.array(numbers)
 
 
 def _coded(values: pd.Series, patients: int) -> tuple[Floats, tuple[Hashable, ...] | None]:
@@ -139,8 +134,3 @@ def _coded(values: pd.Series, patients: int) -> tuple[Floats, tuple[Hashable, ..
             "identifier. Leave it out, group its levels, or convert it to numbers."
         )
     return places.astype(float), tuple(column.levels[seen.astype(int)])
-
-
-def stacked(imp: Any, names: Sequence[Hashable]) -> pd.DataFrame:
-    """Some columns of each completed frame of a `Mids`, one frame below another."""
-    return pd.concat([frame[list(names)] for frame in imp], ignore_index=True)

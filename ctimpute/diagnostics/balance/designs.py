@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,13 @@ import pandas as pd
 from ctimpute import checks
 from ctimpute.columns.coding import Categories
 from ctimpute.columns.kinds import describe
-from ctimpute.diagnostics.balance import arrival, schemes
+from ctimpute.diagnostics.balance import arrival
+from ctimpute.diagnostics.balance.audited_trial import read_vector, treated_count
 from ctimpute.diagnostics.balance.baseline import SCORES, Baseline, log_uncut, read_baseline, read_weights
-from ctimpute.diagnostics.balance.case import read_vector, treated_count
-from ctimpute.diagnostics.balance.clock import Deadline, read_time_limit
-from ctimpute.diagnostics.inputs import user_frame
-from ctimpute.errors import InputError, listing, quoted, warn
+from ctimpute.diagnostics.balance.deadline import Deadline, read_time_limit
+from ctimpute.diagnostics.balance.randomisers import Minimising, Randomiser, Rejecting, Shuffling, accepting
+from ctimpute.diagnostics.inputs import user_frame, warn_of
+from ctimpute.errors import InputError, listing, quoted
 from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Ints
 from ctimpute.kernels.balance.minimisation import Rule
@@ -25,13 +26,12 @@ from ctimpute.workers import one_blas_thread
 _MOST_CELLS = 200_000_000  # of assignments by patients, which take 1.6 GB as numbers
 
 
-@dataclass(frozen=True, eq=False)
-class Patients:
+class Cohort(NamedTuple):
     """Whom a design assigns. `given` names every covariate, with those that `baseline` has dropped as constant."""
 
     baseline: Baseline
     given: tuple[Hashable, ...]
-    index: pd.Index
+    ids: pd.Index
 
 
 class Design(ABC):
@@ -59,9 +59,10 @@ class Design(ABC):
             raise InputError("Minimisation does not fix the arms' sizes. Give it share=, and leave out n_treated.")
         n, n1 = len(frame), treated_count(len(frame), n_treated)
         with one_blas_thread():
-            scheme = self._for_frame(frame, n1, rng, deadline)
-            order = np.arange(n) if scheme.order is None else scheme.order
-            drawn = scheme.draw(order, np.zeros(n, dtype=bool), range(n), count, rng, deadline)
+            blind = isinstance(self, CompleteRandomisation)  # it needs no covariate, so none is checked
+            randomiser = Shuffling(n1) if blind else self.randomiser(_cohort(frame, self), n1, rng, deadline)
+            order = np.arange(n) if randomiser.order is None else randomiser.order
+            drawn = randomiser.draw(order, np.zeros(n, dtype=bool), range(n), count, rng, deadline)
         if deadline.missed:
             raise InputError(
                 f"time_limit ran out with {len(drawn):,} of {count:,} assignments drawn. Raise it, or ask for less."
@@ -69,11 +70,8 @@ class Design(ABC):
         assignments = drawn[:, np.argsort(order)].astype(np.int64)
         return assignments[0] if size is None else assignments
 
-    def _for_frame(self, frame: pd.DataFrame, n1: int, rng: np.random.Generator, deadline: Deadline) -> schemes.Scheme:
-        return self._scheme(_patients(frame, self), n1, rng, deadline)
-
     @abstractmethod
-    def _scheme(self, patients: Patients, n1: int, rng: np.random.Generator, deadline: Deadline) -> schemes.Scheme:
+    def randomiser(self, cohort: Cohort, n1: int, rng: np.random.Generator, deadline: Deadline) -> Randomiser:
         """This design, for these patients."""
 
 
@@ -83,11 +81,8 @@ class CompleteRandomisation(Design):
 
     label: ClassVar[str] = "complete randomisation"
 
-    def _for_frame(self, frame: pd.DataFrame, n1: int, rng: np.random.Generator, deadline: Deadline) -> schemes.Scheme:
-        return schemes.Shuffling(n1)
-
-    def _scheme(self, patients: Patients, n1: int, rng: np.random.Generator, deadline: Deadline) -> schemes.Scheme:
-        return schemes.Shuffling(n1)
+    def randomiser(self, cohort: Cohort, n1: int, rng: np.random.Generator, deadline: Deadline) -> Randomiser:
+        return Shuffling(n1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -120,16 +115,16 @@ class Rerandomisation(Design):
         else:
             raise InputError("Rerandomisation takes acceptance or threshold, not both. Leave one out.")
 
-    def _scheme(self, patients: Patients, n1: int, rng: np.random.Generator, deadline: Deadline) -> schemes.Scheme:
-        imbalance = _balanced_on(patients, self).imbalance(self.score, n1)
+    def randomiser(self, cohort: Cohort, n1: int, rng: np.random.Generator, deadline: Deadline) -> Randomiser:
+        imbalance = _balanced_on(cohort, self).imbalance(self.score, n1)
         if self.threshold is None:
-            return schemes.accepting(imbalance, self.acceptance or 0.1, rng, deadline.share(0.4))
+            return accepting(imbalance, self.acceptance or 0.1, rng, deadline.share(0.4))
         if self.threshold < imbalance.floor - imbalance.slack:
             raise InputError(
                 f"No assignment meets threshold={self.threshold:g}: whole patients cannot be split to a {self.score} "
                 f"below {imbalance.floor:.4g}. Raise it, or give acceptance instead."
             )
-        return schemes.Rejecting(imbalance, self.threshold, self.threshold)
+        return Rejecting(imbalance, self.threshold, self.threshold)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -180,13 +175,13 @@ class Minimisation(Design):
         treated = labels.to_numpy(dtype=bool)
         treated_count(len(treated), None, treated)
         with one_blas_thread():
-            return arrival.search(self._rule(_patients(frame, self)), treated, seed, deadline)
+            return arrival.search(self._rule(_cohort(frame, self)), treated, seed, deadline)
 
-    def _scheme(self, patients: Patients, n1: int, rng: np.random.Generator, deadline: Deadline) -> schemes.Scheme:
-        return schemes.Minimising(self._rule(patients), self._order(patients.index))
+    def randomiser(self, cohort: Cohort, n1: int, rng: np.random.Generator, deadline: Deadline) -> Randomiser:
+        return Minimising(self._rule(cohort), self._order(cohort.ids))
 
-    def _rule(self, patients: Patients) -> Rule:
-        baseline = _balanced_on(patients, self)
+    def _rule(self, cohort: Cohort) -> Rule:
+        baseline = _balanced_on(cohort, self)
         return Rule(baseline.categories(), baseline.weights, float(self.p), float(self.share), int(self.burn_in))
 
     def _order(self, index: pd.Index) -> Ints:
@@ -198,11 +193,7 @@ class Minimisation(Design):
         return np.argsort(column.encode(times), kind="stable")
 
 
-_BY_NAME: dict[str, type[Design]] = {
-    "complete": CompleteRandomisation,
-    "rerandomisation": Rerandomisation,
-    "minimisation": Minimisation,
-}
+_BY_NAME = {"complete": CompleteRandomisation, "rerandomisation": Rerandomisation, "minimisation": Minimisation}
 
 
 def most_assignments(patients: int) -> int:
@@ -222,27 +213,25 @@ def read_design(design: Any) -> Design:
 
 
 def _chosen(design: Any, given: Sequence[Hashable]) -> list[Hashable]:
-    return checks.known_columns(
-        given if design.covariates is None else design.covariates, given, "The design's covariates"
-    )
+    names = given if design.covariates is None else design.covariates
+    return checks.known_columns(names, given, "The design's covariates")
 
 
-def _patients(frame: pd.DataFrame, design: Any) -> Patients:
+def _cohort(frame: pd.DataFrame, design: Any) -> Cohort:
     """Read the columns that a design uses. There is no result to log to, so the warning says it all."""
     names, log_entries = _chosen(design, list(frame.columns)), list[LogEntry]()
     baseline = read_baseline(frame[names], None, design.bins, log_entries)
     if isinstance(design, Minimisation) or design.score == "pocock_simon":
         log_uncut(baseline, log_entries)
-    if log_entries:
-        warn(" ".join(f"{quoted(entry.column)} {entry.message}." for entry in log_entries))
-    return Patients(baseline, tuple(names), frame.index)
+    warn_of(log_entries, joint=" ")
+    return Cohort(baseline, tuple(names), frame.index)
 
 
-def _balanced_on(patients: Patients, design: Rerandomisation | Minimisation) -> Baseline:
+def _balanced_on(cohort: Cohort, design: Rerandomisation | Minimisation) -> Baseline:
     """The design's own covariates, weights and bins."""
-    names = _chosen(design, patients.given)
+    names = _chosen(design, cohort.given)
     weights = dict(zip(names, read_weights(design.weights, names), strict=True))
-    baseline = patients.baseline.columns([k for k, name in enumerate(patients.baseline.names) if weights.get(name)])
+    baseline = cohort.baseline.columns([k for k, name in enumerate(cohort.baseline.names) if weights.get(name)])
     if not baseline.names:
         raise InputError("The design has no covariate that varies and has a weight above 0. Give it one.")
     return replace(baseline, weights=np.array([weights[name] for name in baseline.names]), bins=int(design.bins))

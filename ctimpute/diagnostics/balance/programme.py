@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ctimpute.diagnostics.balance.clock import Deadline
+from ctimpute.diagnostics.balance.deadline import Deadline
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.balance.assignments import best_by_rank
 from ctimpute.kernels.balance.imbalance import Goal, Imbalance
@@ -96,6 +96,7 @@ def build(imbalance: Imbalance, deadline: Deadline) -> Programme | None:
     problem = pulp.LpProblem("adversarial_balance", pulp.LpMinimize)
     # pulp 3 orders variables by name and pulp 4 by creation, so the two orders must agree.
     new = problem.add_variable if hasattr(problem, "add_variable") else pulp.LpVariable
+    linear = getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)
     bounds = [(0, 1)] * n + [(None, None)] * p + [(0, None)] * (p + 1)
     variables = [new(f"x{k:09d}", low, high) for k, (low, high) in enumerate(bounds)]
     treated, differences, sizes, score = variables[:n], variables[n : n + p], variables[n + p : -1], variables[-1]
@@ -108,7 +109,7 @@ def build(imbalance: Imbalance, deadline: Deadline) -> Programme | None:
         base = float(np.sort(column)[n // 2])  # taking off the median leaves an indicator sparse
         rows = np.flatnonzero(column != base)
         terms = zip([treated[i] for i in rows], (column[rows] - base).tolist(), strict=True)
-        problem += _linear(pulp, [*terms, (difference, -1.0)]) == -base * imbalance.n1
+        problem += linear([*terms, (difference, -1.0)]) == -base * imbalance.n1
     problem += pulp.lpSum(treated) == imbalance.n1
     reach = imbalance.reach(math.inf)
     gaps = zip((reach.below / imbalance.unit).tolist(), (reach.above / imbalance.unit).tolist(), strict=True)
@@ -130,7 +131,3 @@ def build(imbalance: Imbalance, deadline: Deadline) -> Programme | None:
     problem.solverModel.setOptionValue("output_flag", False)
     problem.solverModel.setOptionValue("presolve", "off")
     return Programme(imbalance, problem.solverModel)
-
-
-def _linear(pulp: Any, terms: list[tuple[Any, float]]) -> Any:
-    return getattr(pulp.LpAffineExpression, "from_list", pulp.LpAffineExpression)(terms)

@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from ctimpute.diagnostics.balance.audited_trial import AuditedTrial
 from ctimpute.diagnostics.balance.baseline import Baseline, varying
-from ctimpute.diagnostics.balance.case import Case
-from ctimpute.diagnostics.balance.clock import Deadline
-from ctimpute.diagnostics.balance.designs import Design, Patients
-from ctimpute.diagnostics.balance.schemes import Scheme, Shuffling
+from ctimpute.diagnostics.balance.deadline import Deadline
+from ctimpute.diagnostics.balance.designs import Cohort, Design
+from ctimpute.diagnostics.balance.randomisers import Randomiser, Shuffling
 from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.balance import prognosis
 from ctimpute.kernels.balance.assignments import Enumeration, error_slopes, errors
 
-_MOST_LISTED = 200_000
-_BLOCKS = 8
-_ROUNDING = 1e-9
+_MOST_LISTED = 200_000  # assignments that are all tried, for an exact p-value
+_BLOCKS = 8  # of patients; the first only teaches the prognosis, and so costs an eighth of the trial
+_ROUNDING = 1e-9  # statistics that differ by a smaller share are tied
 
 
 class Tested(NamedTuple):
@@ -29,47 +29,47 @@ class Tested(NamedTuple):
 
 
 def randomisation_test(
-    case: Case, design: Design, draws: int, rng: np.random.Generator, deadline: Deadline, log_entries: list[LogEntry]
+    trial: AuditedTrial,
+    design: Design,
+    draws: int,
+    rng: np.random.Generator,
+    deadline: Deadline,
+    log_entries: list[LogEntry],
 ) -> Tested:
-    assert case.real is not None
-    scheme = design._scheme(Patients(case.blind, case.given, case.index), case.n1, rng, deadline)
-    if doubt := scheme.doubt(case.real):
+    assert trial.real is not None
+    randomiser = design.randomiser(Cohort(trial.blind, trial.given, trial.index), trial.n1, rng, deadline)
+    if doubt := randomiser.doubt(trial.real):
         log_entries.append(LogEntry("design", doubt, "balance"))
-    if scheme.excludes(case.real):
+    if randomiser.excludes(trial.real):
         return Tested(0.0, 0)
-    if case.observed is None:
-        tested = _by_error(case.outcomes[0], case.real, scheme, draws, rng, deadline)
+    if trial.observed is None:
+        tested = _by_error(trial, randomiser, draws, rng, deadline)
     else:
-        tested = _by_prognosis(case.blind, case.observed, case.real, scheme, draws, rng, deadline)
+        tested = _by_prognosis(trial, randomiser, draws, rng, deadline)
     if deadline.missed:
         log_entries.append(LogEntry("time_limit", f"left the p-value {tested.draws:,} draws of {draws:,}", "balance"))
     return tested if tested.draws else Tested(math.nan, 0)
 
 
 def _by_error(
-    outcomes: Floats, real: Bools, scheme: Scheme, draws: int, rng: np.random.Generator, deadline: Deadline
+    trial: AuditedTrial, randomiser: Randomiser, draws: int, rng: np.random.Generator, deadline: Deadline
 ) -> Tested:
     """With both outcomes known, the share of the design's assignments whose absolute error is at least as large."""
-    n, n1 = len(real), int(real.sum())
+    assert trial.real is not None
+    outcomes, real, n, n1 = trial.outcomes[0], trial.real, len(trial.real), trial.n1
     slopes = error_slopes(outcomes, n1)
     bar = abs(slopes @ real) - _ROUNDING * np.abs(slopes).max()
-    if isinstance(scheme, Shuffling) and min(n1, n - n1) <= 10 and math.comb(n, n1) <= _MOST_LISTED:
+    if isinstance(randomiser, Shuffling) and min(n1, n - n1) <= 10 and math.comb(n, n1) <= _MOST_LISTED:
         every = Enumeration(n, n1).totals(slopes)
         return Tested(float(np.mean(np.abs(every) >= bar)), len(every))
-    order = np.arange(n) if scheme.order is None else scheme.order
-    drawn = errors(outcomes[order], scheme.draw(order, real, range(n), draws, rng, deadline))
+    order = np.arange(n) if randomiser.order is None else randomiser.order
+    drawn = errors(outcomes[order], randomiser.draw(order, real, range(n), draws, rng, deadline))
     drawn = drawn[~np.isnan(drawn)]
     return Tested((1 + int((np.abs(drawn) >= bar).sum())) / (1 + len(drawn)), len(drawn))
 
 
 def _by_prognosis(
-    baseline: Baseline,
-    observed: Floats,
-    real: Bools,
-    scheme: Scheme,
-    draws: int,
-    rng: np.random.Generator,
-    deadline: Deadline,
+    trial: AuditedTrial, randomiser: Randomiser, draws: int, rng: np.random.Generator, deadline: Deadline
 ) -> Tested:
     """With one outcome each, test block after block along a prognosis learnt from the blocks before.
 
@@ -77,20 +77,22 @@ def _by_prognosis(
     every draw, whatever the treatment does. Its normal score is thus standard given all the earlier ones, and so
     is their weighted sum. The linear and the curved part of the prognosis each give a sum; Sidak's rule joins them.
     """
-    x, n = baseline.terms()[0], len(real)
+    assert trial.real is not None
+    assert trial.observed is not None
+    x, observed, real, n = trial.blind.terms()[0], trial.observed, trial.real, len(trial.real)
     if not varying(x).any():
         return Tested(1.0, draws)
     linear, curved = prognosis.bases(x[:, varying(x)])
     terms, split = np.hstack([linear, curved]), linear.shape[1]
     parts = [slice(0, split), slice(split, None)][: 2 if curved.size else 1]
-    order = _blind_order(baseline, rng) if scheme.order is None else scheme.order
+    order = _blind_order(trial.blind, rng) if randomiser.order is None else randomiser.order
     edges = np.unique(np.linspace(0, n, _BLOCKS + 1).round().astype(int))[1:]
     scores, weights, fewest = [], np.sqrt(np.diff(edges) * np.sqrt(edges[:-1])), draws
     for k, span in enumerate(map(range, edges[:-1], edges[1:])):
         learnt, block = order[: span.start], order[span.start : span.stop]
         learnt = learnt[~np.isnan(observed[learnt])]
         slopes = prognosis.boosted_slopes(terms[learnt], observed[learnt], real[learnt])
-        drawn = scheme.draw(order, real, span, draws, rng, deadline.share(1 / (len(weights) - k)))
+        drawn = randomiser.draw(order, real, span, draws, rng, deadline.share(1 / (len(weights) - k)))
         scores.append([_normal_score(terms[block, part] @ slopes[part], real[block], drawn) for part in parts])
         fewest = min(fewest, len(drawn))
     smallest = 2 * ndtr(-np.abs(weights @ np.array(scores)).max() / np.linalg.norm(weights))

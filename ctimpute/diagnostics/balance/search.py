@@ -12,22 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ctimpute.diagnostics.balance import programme
-from ctimpute.diagnostics.balance.clock import Deadline
+from ctimpute.diagnostics.balance.deadline import Deadline
+from ctimpute.diagnostics.balance.randomisers import random_scores
 from ctimpute.kernels.arrays import Bools, Floats
-from ctimpute.kernels.balance.assignments import Enumeration, best_by_rank, random_assignments
+from ctimpute.kernels.balance.assignments import Enumeration, best_by_rank
 from ctimpute.kernels.balance.imbalance import Goal, Imbalance
 from ctimpute.kernels.balance.swaps import random_gait, sure_gait, walk
 
 _ALWAYS_LISTED = 20_000  # every allocation of 16 patients
 _MOST_LISTED = 3_000_000  # and of 24
-_LISTED_A_SECOND = 4e7
-_MEAN_DRAWS = 4000
-_SWAPS = 150
-_BALANCING_WALKS = 8
-_BALANCING_NODES = 500
-_WALKS_BEFORE_BRANCHING = 30
-_FIRST_NODES = 500
-_MOST_BRANCHED = 1000
+_LISTED_A_SECOND = 4e7  # assignments times covariates and goals
+_MEAN_DRAWS = 4000  # they give the mean imbalance to about 1%
+_SWAPS = 150  # in one walk
+_BALANCING_WALKS, _BALANCING_NODES = 8, 500  # the effort spent on the most balanced assignment
+_WALKS_BEFORE_BRANCHING, _FIRST_NODES = 30, 500  # walks are cheap, and usually close the gap alone
+_MOST_BRANCHED = 1000  # patients that the solver is free to move
 
 
 class Answer(NamedTuple):
@@ -87,12 +86,7 @@ class Search:
 
     def mean_imbalance(self, deadline: Deadline) -> float:
         """The mean over random assignments."""
-        scores: list[Floats] = []
-        for batch in random_assignments(len(self.imbalance.z), self.imbalance.n1, _MEAN_DRAWS, self._rng):
-            if scores and deadline.passed():
-                break
-            scores.append(self.imbalance(batch))
-        return float(np.concatenate(scores).mean())
+        return float(random_scores(self.imbalance, _MEAN_DRAWS, self._rng, deadline).mean())
 
     def most_balanced(self, known: Bools | None, gap: float, deadline: Deadline) -> tuple[Bools, float]:
         """The most balanced assignment that a fixed effort finds, and a lower bound on every imbalance."""

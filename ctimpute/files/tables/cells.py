@@ -23,7 +23,7 @@ AS_TEXT = "\x01"  # a reader puts this before a cell such as NA that the file ma
 _MEASURED = re.compile(r"(?:[<>\u2264\u2265]=?|[$\u20ac\u00a3])\s*-?[0-9.,]+|-?[0-9.,]+\s*[%\u20ac]")
 
 
-class Style(NamedTuple):
+class Dialect(NamedTuple):
     """A text file's separator, which a sheet has not, and whether a bare NA in it can only mean missing."""
 
     sep: str | None = None
@@ -38,9 +38,9 @@ def cleaned(text: str, *, escaped: bool = False) -> str:
     return text[1:] if escaped and text.startswith("'") and FORMULA.match(text) else text
 
 
-def typed_columns(columns: Mapping[str, np.ndarray], options: Options, style: Style) -> pd.DataFrame:
+def typed_columns(columns: Mapping[str, np.ndarray], options: Options, dialect: Dialect) -> pd.DataFrame:
     """What some columns show of the decimal mark, and of how the file marks a missing value, settles the others."""
-    distinct = {name: Distinct(name, cells, options, escaped=bool(style.sep)) for name, cells in columns.items()}
+    distinct = {name: CellColumn(name, cells, options, escaped=bool(dialect.sep)) for name, cells in columns.items()}
     shown = {mark for column in distinct.values() if len(column.marks) == 1 for mark in column.marks}
     used = {mark for column in distinct.values() if column.is_measured for mark in column.dropped}
     quotes_missing = any(mark.startswith(AS_TEXT) for mark in used)
@@ -48,25 +48,25 @@ def typed_columns(columns: Mapping[str, np.ndarray], options: Options, style: St
         if column.values and column.is_measured:
             continue
         if kept := {mark for mark in column.dropped if mark.startswith(AS_TEXT) and not quotes_missing}:
-            distinct[name] = Distinct(name, columns[name], options, kept=kept, escaped=bool(style.sep))
-        elif _na_is_doubtful(column, used, style):
+            distinct[name] = CellColumn(name, columns[name], options, kept=kept, escaped=bool(dialect.sep))
+        elif _na_is_doubtful(column, used, dialect):
             warn(
                 f"Column {quoted(name)} has 'NA', which was read as missing. If it is a label, such as North America, "
                 f"give not_na={{{quoted(name)}: ['NA']}}."
             )
-    return pd.DataFrame({name: column.typed(shown, style.sep) for name, column in distinct.items()})
+    return pd.DataFrame({name: column.typed(shown, dialect.sep) for name, column in distinct.items()})
 
 
-def _na_is_doubtful(column: "Distinct", used: set[str], style: Style) -> bool:
+def _na_is_doubtful(column: "CellColumn", used: set[str], dialect: Dialect) -> bool:
     """Whether a column's NA may be a label. `used` are the marks of a missing value among numbers and dates."""
-    found = AS_TEXT + "NA" in column.dropped or ("NA" in column.dropped and not style.quotes_text)
+    found = AS_TEXT + "NA" in column.dropped or ("NA" in column.dropped and not dialect.quotes_text)
     if not found or "NA" in spellings(column.options.missing(column.name)):
         return False
     marked_otherwise = len(column.dropped) > 1 or (bool(used) and are_abbreviations(column.texts))
     return names_places(column.name, column.texts) or (marked_otherwise and not used & {"NA", AS_TEXT + "NA"})
 
 
-class Distinct:
+class CellColumn:
     """A column as its distinct values, and each row's position among them, or -1 if it is missing.
 
     `kept` are marks of a missing value that are values here, and `dropped` are the marks that were found.
@@ -87,9 +87,7 @@ class Distinct:
         places, found = pd.factorize(present)
         self.codes, self.values = np.append(places, -1)[codes], found.tolist()
         self.texts = [value for value in self.values if isinstance(value, str)]
-        self.as_text = name in options.text or (
-            isinstance(options.date_format, Mapping) and name in options.date_format
-        )
+        self.as_text = name in options.text or options.is_named_as_date(name)
         self.marks = set() if self.as_text else numbers.possible_marks(self.texts)
 
     @property

@@ -48,7 +48,8 @@ def are_codes(name: str, values: Sequence[Any], numbers: np.ndarray) -> bool:
     twins = {number: sorted(group, key=len) for number, group in spellings.items() if len(group) > 1}
     if named:
         return bool(twins) or any(_SUFFIXED.fullmatch(text) and text.endswith("0") for text in texts)
-    if any(EXACT <= abs(number) < np.inf and all(map(_is_spelt_out, group)) for number, group in twins.items()):
+    long_ids = [group for number, group in twins.items() if EXACT <= abs(number) < np.inf]
+    if any("e" not in "".join(group).lower() for group in long_ids):  # spelt out digit by digit, with no exponent
         return True
     if not twins or not all(_SUFFIXED.fullmatch(text) or _LETTERED.fullmatch(text) or text.isdigit() for text in texts):
         return False
@@ -60,10 +61,6 @@ def are_codes(name: str, values: Sequence[Any], numbers: np.ndarray) -> bool:
         f"text=[{quoted(name)}]."
     )
     return False
-
-
-def _is_spelt_out(text: str) -> bool:
-    return "e" not in text.lower()
 
 
 def _count_up(texts: Sequence[str]) -> bool:

@@ -76,11 +76,8 @@ def _order(column: str, dates: list[dict[str, str]], dayfirst: bool | None) -> b
 
 
 def _iso(parts: dict[str, str], dayfirst: bool) -> str:
-    day, month = (
-        (parts["first"], parts["next"])[:: 1 if dayfirst else -1]
-        if "first" in parts
-        else (parts["day"], parts["month"])
-    )
+    places = ("day", "month") if "first" not in parts else ("first", "next") if dayfirst else ("next", "first")
+    day, month = (parts[place] for place in places)
     hour = int(parts["hour"] or 0)
     if parts["half"] and hour <= 12:
         hour = hour % 12 + 12 * (parts["half"].lower() == "pm")

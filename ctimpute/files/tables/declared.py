@@ -7,7 +7,7 @@ import pandas as pd
 
 from ctimpute.checks import data_frame
 from ctimpute.errors import InputError, listing, quoted, warn
-from ctimpute.files.tables.cells import Distinct, cleaned
+from ctimpute.files.tables.cells import CellColumn, cleaned
 from ctimpute.files.tables.codes import EXACT
 from ctimpute.files.tables.display_formats import as_displayed
 from ctimpute.files.tables.measurements import holds_measurements
@@ -48,8 +48,8 @@ def _column(values: pd.Series, options: Options, declared: Declared, measured: l
     labels = {cleaned(code) if isinstance(code, str) else code: label for code, label in declared.labels.items()}
     marks += [code for code, label in labels.items() if marks and label in spellings(marks)]
     if content == "string":
-        column = Distinct(name, values.to_numpy(object, na_value=""), options, kept=MISSING - {""})
-        if isinstance(options.date_format, Mapping) and name in options.date_format:
+        column = CellColumn(name, values.to_numpy(object, na_value=""), options, kept=MISSING - {""})
+        if options.is_named_as_date(name):
             return column.dates().set_axis(values.index)
         if not (labels or column.as_text) and holds_measurements(column.values, column.counts):
             measured.append(name)
@@ -99,7 +99,6 @@ def _categories(values: pd.Series, labels: Mapping[Any, str], ordered: bool) -> 
         )
     if len({labels[code] for code in used}) < len(used):
         raise InputError(f"Column {name} has one label for several values. Give labels={{{name}: False}}.")
-    levels = dict.fromkeys(
-        labels[code] for code in sorted(code for code in labels if isinstance(code, str) == isinstance(used[0], str))
-    )
+    codes = sorted(code for code in labels if isinstance(code, str) == isinstance(used[0], str))
+    levels = dict.fromkeys(labels[code] for code in codes)
     return values.map(labels).astype(pd.CategoricalDtype(list(levels), ordered))

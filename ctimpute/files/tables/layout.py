@@ -9,22 +9,22 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.errors import InputError, counted, listing, warn
-from ctimpute.files.tables.cells import AS_TEXT, Style, cleaned, typed_columns
+from ctimpute.files.tables.cells import AS_TEXT, Dialect, cleaned, typed_columns
 from ctimpute.files.tables.dates import date_parts
 from ctimpute.files.tables.header import Row, filled, has_row_names, header_position
 from ctimpute.files.tables.merged import filled_across, with_one_header
 from ctimpute.files.tables.numbers import is_number
 from ctimpute.files.tables.options import Options, require_size
 
-_SAMPLE = 60
+_SAMPLE = 60  # rows among which the header is sought
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|mean|average|median|sd|min|max|gesamt|summe|totaal)\s*(?::|\(.*\))?", re.IGNORECASE
 )
 
 
-def table_from(rows: Iterable[Row], options: Options, style: Style) -> pd.DataFrame:
+def table_from(rows: Iterable[Row], options: Options, dialect: Dialect) -> pd.DataFrame:
     """A sheet's short rows end in empty cells, but a text file's are refused."""
-    sep = style.sep
+    sep = dialect.sep
     rows = (row for row in rows if any(map(filled, row.cells)) and row.number >= (options.header or 0))
     if not (sample := list(islice(rows, _SAMPLE))):
         raise InputError("It is empty." if not options.header else f"It has no row {options.header} for the header.")
@@ -34,7 +34,7 @@ def table_from(rows: Iterable[Row], options: Options, style: Style) -> pd.DataFr
     else:
         sample = with_one_header(sample, given=bool(options.header))
         first = 1 + (0 if options.header else header_position(sample, sep))
-        names = [_name(cell, style) for cell in sample[first - 1].cells]
+        names = [_name(cell, dialect) for cell in sample[first - 1].cells]
     if not (sample[first:] or (sample := [*sample, *islice(rows, 1)])[first:]):
         raise InputError("It has a header, and no rows of data.")
     if first and has_row_names(sample[first - 1], sample[first:], sep):
@@ -47,7 +47,7 @@ def table_from(rows: Iterable[Row], options: Options, style: Style) -> pd.DataFr
     if repeated := pd.Index(labels)[pd.Index(labels).duplicated()].tolist():
         raise InputError(f"More than one column is named {listing(repeated)}. Rename them, or give the row as header=.")
     options.check_columns(labels)
-    frame = typed_columns({label: cells[:, j] for label, j in zip(labels, kept, strict=True)}, options, style)
+    frame = typed_columns({label: cells[:, j] for label, j in zip(labels, kept, strict=True)}, options, dialect)
     if isinstance(options.date_format, str) and not any(dtype.kind == "M" for dtype in frame.dtypes):
         warn("date_format= changed nothing: no column looks like dates. Give it by column, as a dict.")
     if unnamed[:1] == kept[:1] and len(kept) > 1 and frame[labels[0]].is_unique:  # row names, from R or pandas
@@ -57,8 +57,8 @@ def table_from(rows: Iterable[Row], options: Options, style: Style) -> pd.DataFr
     return frame
 
 
-def _name(cell: Any, style: Style) -> str:
-    return " ".join(cleaned(str(cell).replace(AS_TEXT, ""), escaped=bool(style.sep)).split())
+def _name(cell: Any, dialect: Dialect) -> str:
+    return " ".join(cleaned(str(cell).replace(AS_TEXT, ""), escaped=bool(dialect.sep)).split())
 
 
 def _require_no_header(sample: list[Row], options: Options) -> None:
@@ -75,8 +75,8 @@ def _require_no_header(sample: list[Row], options: Options) -> None:
 def _body(rows: Iterable[Row], names: list[str], padded: bool, to_the_end: bool) -> np.ndarray:
     named = [j for j, name in enumerate(names) if name]
     body: list[Sequence[Any]] = []
-    note, previous, width = None, 0, len(names)
-    heading = None
+    note = heading = None  # each the number of its line, and how many rows of data came before it
+    previous, width = 0, len(names)
     for line in rows:
         number, cells = line.number, line.cells
         across = len(named) > 2 and any(named[0] in span and named[-1] in span for span in line.spans)

@@ -93,6 +93,9 @@ class Options:
     def labelled(self, column: Hashable) -> bool:
         return self.labels.get(column, True) if isinstance(self.labels, Mapping) else self.labels
 
+    def is_named_as_date(self, column: Hashable) -> bool:
+        return isinstance(self.date_format, Mapping) and column in self.date_format
+
     def format_of(self, column: Hashable) -> str | None:
         return self.date_format.get(column) if isinstance(self.date_format, Mapping) else self.date_format
 
@@ -134,6 +137,6 @@ def _check_date_format(given: Any, argument: str) -> None:
 
 
 def _listed(given: Any) -> list[Any]:
-    return (
-        [] if given is None else [given] if isinstance(given, str) or not isinstance(given, Iterable) else list(given)
-    )
+    if isinstance(given, Iterable) and not isinstance(given, str):
+        return list(given)
+    return [] if given is None else [given]

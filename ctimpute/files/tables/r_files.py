@@ -50,10 +50,9 @@ def _frame(columns: Mapping[str, Any], attributes: Attributes) -> Labelled:
     parts = {str(name): one if isinstance(one, Labelled) else Labelled(one, {}) for name, one in columns.items()}
     frame = pd.DataFrame({name: _column(one.values, name) for name, one in parts.items()})
     rows = attributes.get("row.names", ())
-    counted = (
-        len(rows) != len(frame) or np.ma.is_masked(rows) or list(map(str, rows)) == list(map(str, frame.index + 1))
-    )
-    frame.index = frame.index if counted else np.asarray(rows).tolist()
+    stored = len(rows) == len(frame) and not np.ma.is_masked(rows)  # R keeps only the count of automatic names
+    if stored and list(map(str, rows)) != list(map(str, frame.index + 1)):
+        frame.index = np.asarray(rows).tolist()
     return Labelled(frame, {name: one.labels for name, one in parts.items()})
 
 

@@ -20,23 +20,19 @@ class _Format(NamedTuple):
 
 
 _OF_CELLS = ("header", "sep", "decimal", "dayfirst", "date_format")
+_NOT_IN_TYPED = ("sheet", "catalog", *_OF_CELLS)
 _TEXT = _Format("a text file", text.read_text, ("sheet", "catalog", "labels"))
-_FORMATS = {
-    ending: format
-    for endings, format in {
-        (".xlsx", ".xlsm"): _Format("a workbook", sheets.read_xlsx, ("catalog", "sep", "encoding", "labels")),
-        (".xls",): _Format("a workbook", sheets.read_xls, ("catalog", "sep", "labels")),
-        (".parquet", ".pq"): _Format(
-            "a Parquet file", typed.read_parquet, ("sheet", "catalog", *_OF_CELLS, "encoding", "labels")
-        ),
-        (".xpt", ".sas7bdat"): _Format("a SAS file", typed.read_labelled, ("sheet", *_OF_CELLS)),
-        (".sav", ".zsav"): _Format("an SPSS file", typed.read_labelled, ("sheet", "catalog", *_OF_CELLS)),
-        (".por",): _Format("a portable file", typed.read_labelled, ("sheet", "catalog", *_OF_CELLS, "encoding")),
-        (".dta",): _Format("a Stata file", typed.read_labelled, ("sheet", "catalog", *_OF_CELLS)),
-        (".rds", ".rda", ".rdata"): _Format("an R file", typed.read_r, ("catalog", *_OF_CELLS)),
-    }.items()
-    for ending in endings
+_BY_ENDINGS = {
+    (".xlsx", ".xlsm"): _Format("a workbook", sheets.read_xlsx, ("catalog", "sep", "encoding", "labels")),
+    (".xls",): _Format("a workbook", sheets.read_xls, ("catalog", "sep", "labels")),
+    (".parquet", ".pq"): _Format("a Parquet file", typed.read_parquet, (*_NOT_IN_TYPED, "encoding", "labels")),
+    (".xpt", ".sas7bdat"): _Format("a SAS file", typed.read_labelled, ("sheet", *_OF_CELLS)),
+    (".sav", ".zsav"): _Format("an SPSS file", typed.read_labelled, _NOT_IN_TYPED),
+    (".por",): _Format("a portable file", typed.read_labelled, (*_NOT_IN_TYPED, "encoding")),
+    (".dta",): _Format("a Stata file", typed.read_labelled, _NOT_IN_TYPED),
+    (".rds", ".rda", ".rdata"): _Format("an R file", typed.read_r, ("catalog", *_OF_CELLS)),
 }
+_FORMATS = {ending: format for endings, format in _BY_ENDINGS.items() for ending in endings}
 TABLE_ENDINGS = {".csv", ".tsv", ".tab", ".sas7bcat", *_FORMATS}
 
 

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from ctimpute.errors import InputError, import_extra, listing, quoted, suggestion
-from ctimpute.files.tables.cells import AS_TEXT, Style
+from ctimpute.files.tables.cells import AS_TEXT, Dialect
 from ctimpute.files.tables.codes import EXACT
 from ctimpute.files.tables.header import Row
 from ctimpute.files.tables.layout import table_from
@@ -25,7 +25,7 @@ from ctimpute.files.tables.times import spelt_time
 _ZEROS = re.compile("00+")  # a format that shows 7 as 007
 _ELAPSED = re.compile(r"\[(?:h+|m+|s+)\]", re.IGNORECASE)  # a format of durations, such as [h]:mm
 _MERGE = re.compile(rb"<(?:\w+:)?mergeCell\s[^<>]*?ref=[\"']([A-Z]+[0-9]+:[A-Z]+[0-9]+)")
-_CHUNK = 1 << 20
+_CHUNK = 1 << 20  # bytes of XML searched at once
 
 
 def read_xlsx(path: Path, options: Options) -> pd.DataFrame:
@@ -41,19 +41,18 @@ def read_xlsx(path: Path, options: Options) -> pd.DataFrame:
         filled = [one.title for one in book.worksheets if any(any(row) for row in one.iter_rows(values_only=True))]
         name = chosen(options.sheet, filled, "sheet")
         rows = filled_down(_xlsx_rows(book[name], formulas[name]), _xlsx_merges(book[name]))
-        return table_from(rows, options, Style())
+        return table_from(rows, options, Dialect())
 
 
 def read_xls(path: Path, options: Options) -> pd.DataFrame:
     xlrd = import_extra("xlrd", "files")
     # xlrd reads merged cells only with the formats, and would print its remarks.
     with xlrd.open_workbook(path, io.StringIO(), formatting_info=True, encoding_override=options.encoding) as book:
-        sheet = book.sheet_by_name(
-            chosen(options.sheet, [one.name for one in book.sheets() if _has_data(one)], "sheet")
-        )
+        filled = [one.name for one in book.sheets() if any(cell.value != "" for row in one for cell in row)]
+        sheet = book.sheet_by_name(chosen(options.sheet, filled, "sheet"))
         rows = [Row(i + 1, [_xls_cell(xlrd, book, cell) for cell in row]) for i, row in enumerate(sheet)]
         merges = [Merge(range(top + 1, end + 1), range(left, right)) for top, end, left, right in sheet.merged_cells]
-    return table_from(filled_down(rows, merges), options, Style())
+    return table_from(filled_down(rows, merges), options, Dialect())
 
 
 def chosen(given: Any, names: Sequence[str], noun: str) -> str:
@@ -103,10 +102,6 @@ def _xlsx_merges(sheet: Any) -> Iterator[Merge]:
             for cells in _MERGE.findall(tags + end):
                 left, top, right, bottom = range_boundaries(cells.decode())
                 yield Merge(range(top, bottom + 1), range(left - 1, right))
-
-
-def _has_data(sheet: Any) -> bool:
-    return any(cell.value != "" for row in sheet for cell in row)
 
 
 def _xls_cell(xlrd: Any, book: Any, cell: Any) -> Any:

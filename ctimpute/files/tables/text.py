@@ -13,7 +13,7 @@ from pathlib import Path
 import pandas as pd
 
 from ctimpute.errors import InputError
-from ctimpute.files.tables.cells import AS_TEXT, Style
+from ctimpute.files.tables.cells import AS_TEXT, Dialect
 from ctimpute.files.tables.header import Row
 from ctimpute.files.tables.layout import table_from
 from ctimpute.files.tables.missing import MISSING
@@ -32,7 +32,7 @@ _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 # Western text has no long run of accented letters, and no letter in UTF-8 among them.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc2\xc3][\x80-\xbf]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
-_SAMPLE = 200
+_SAMPLE = 200  # lines from which the separator is judged
 
 
 def read_text(path: Path, options: Options) -> pd.DataFrame:
@@ -43,8 +43,8 @@ def read_text(path: Path, options: Options) -> pd.DataFrame:
     first = text[: 1 << 23].strip().splitlines()[:1]
     require_size(columns=len(re.findall(re.escape(sep) + "+", "".join(first))))
     text = _with_quoted_marks(text, sep)
-    style = Style(sep, quotes_text=text.lstrip().startswith('"') and '"NA"' not in text)
-    return table_from(_rows(text, sep, wary=not options.sep), options, style)
+    dialect = Dialect(sep, quotes_text=text.lstrip().startswith('"') and '"NA"' not in text)
+    return table_from(_rows(text, sep, wary=not options.sep), options, dialect)
 
 
 def _with_quoted_marks(text: str, sep: str) -> str:
@@ -72,9 +72,8 @@ def _decoded(raw: bytes, encoding: str | None) -> str:
             break
         if not _CONTROL.search(text):
             return text.lstrip("\ufeff").rstrip("\x1a")
-    if start.startswith((b"PK\x03", b"\xd0\xcf", b"\x1f\x8b")) or (
-        _CONTROL.search(start.decode("latin-1")) and not marked
-    ):
+    packed = start.startswith((b"PK\x03", b"\xd0\xcf", b"\x1f\x8b"))  # zip, old Office, gzip
+    if packed or (_CONTROL.search(start.decode("latin-1")) and not marked):
         raise InputError("It is not a text file. Unpack it, or give it its format's ending, such as .xlsx.")
     raise InputError(
         f"It is not text in {encoding or marked or 'UTF-8, UTF-16 or Windows-1252'}. "
@@ -128,4 +127,4 @@ def _agreement(text: str, sep: str) -> float:
     # or quoted cells, or every line alike.
     numbers = any(is_number(cell) for cells in rows for cell in cells)
     alike = count == len(rows) and min(widths, default=0) > 2
-    return (2 * count > len(rows) and (numbers or alike or '" "' in text)) * count / 2.1
+    return count / 2.1 if 2 * count > len(rows) and (numbers or alike or '" "' in text) else 0

@@ -96,11 +96,8 @@ def _workbook(frame: pd.DataFrame) -> bytes:
     if len(frame) > _SHEET[0] or frame.shape[1] > _SHEET[1]:
         raise InputError(f"A sheet holds {_SHEET[0]:,} rows and {_SHEET[1]:,} columns, which is too few. Write .csv.")
     rows = [list(frame.columns), *frame.astype(object).where(frame.notna(), None).to_numpy().tolist()]
-    if any(
-        isinstance(one, str) and (len(one) > _SHEET[2] or ILLEGAL_CHARACTERS_RE.search(one))
-        for row in rows
-        for one in row
-    ):
+    texts = (one for row in rows for one in row if isinstance(one, str))
+    if any(len(text) > _SHEET[2] or ILLEGAL_CHARACTERS_RE.search(text) for text in texts):
         raise InputError("A cell has text that a sheet cannot hold: control characters, or over 32,767. Write .csv.")
     book = Workbook(write_only=True)
     sheet = book.create_sheet()

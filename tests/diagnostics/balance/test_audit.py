@@ -9,7 +9,7 @@ import pytest
 
 import ctimpute as ct
 from ctimpute.diagnostics import Minimisation, adversarial_balance
-from ctimpute.diagnostics.balance import clock, curves, search
+from ctimpute.diagnostics.balance import deadline, search, worst_cases
 from tests.diagnostics.balance import oracle
 
 Y, X = oracle.trial(14)
@@ -91,8 +91,8 @@ def test_a_contrast_picks_two_arms_and_their_patients():
 
 
 def test_the_frontier_waits_until_it_is_asked_for(monkeypatch):
-    calls, compute = [], curves.frontier
-    monkeypatch.setattr(curves, "frontier", lambda *arguments: calls.append(1) or compute(*arguments))
+    calls, compute = [], worst_cases.frontier
+    monkeypatch.setattr(worst_cases, "frontier", lambda *arguments: calls.append(1) or compute(*arguments))
     audit = adversarial_balance(Y, X, A)
     repr(audit)
     assert not calls
@@ -104,7 +104,7 @@ def test_the_frontier_waits_until_it_is_asked_for(monkeypatch):
 def test_when_time_runs_out_it_says_so_and_the_answer_holds(monkeypatch, looks):
     y, x = oracle.trial(200, ("normal",) * 6)
     ticks = itertools.count()
-    monkeypatch.setattr(clock, "time", types.SimpleNamespace(monotonic=lambda: next(ticks)))
+    monkeypatch.setattr(deadline, "time", types.SimpleNamespace(monotonic=lambda: next(ticks)))
     with pytest.warns(ct.ImputationWarning, match="cut the search short"):
         audit = adversarial_balance(y, x, np.arange(200) % 2, tolerance=0, time_limit=looks, seed=1)
     assert next(ticks) < looks + 40
@@ -150,7 +150,7 @@ def test_imputed_covariates_are_summarised_and_logged():
     cells = po.imputations.imp
     x.loc[3, "x0"], x.loc[4, "x1"] = cells["x0"].iloc[0].mean(), cells["x1"].iloc[0].mode()[0]
     assert audit.imbalance == pytest.approx(oracle.imbalance(x, data["arm"], "smd_l1"))
-    assert audit._problem.case.blind.codes[3, 0] == pytest.approx(data["x0"].mean())
+    assert audit.record.trial.blind.codes[3, 0] == pytest.approx(data["x0"].mean())
 
 
 @pytest.mark.parametrize(

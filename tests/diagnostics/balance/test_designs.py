@@ -7,9 +7,9 @@ from scipy import stats
 
 import ctimpute as ct
 from ctimpute.diagnostics import CompleteRandomisation, Minimisation, Rerandomisation, adversarial_balance
+from ctimpute.diagnostics.balance.audited_trial import AuditedTrial
 from ctimpute.diagnostics.balance.baseline import read_baseline
-from ctimpute.diagnostics.balance.case import Case
-from ctimpute.diagnostics.balance.clock import Deadline
+from ctimpute.diagnostics.balance.deadline import Deadline
 from ctimpute.diagnostics.balance.randomisation import randomisation_test
 from tests.diagnostics.balance import oracle
 
@@ -79,7 +79,7 @@ def test_minimisation_can_reach_a_worst_assignment():
 def p_value(x, outcome, real, design, seed, draws=39):
     """The test for a trial with one outcome each, without the imputation and the search around it."""
     baseline = read_baseline(x, None, 4, [])
-    case = Case(np.empty(0), outcome, baseline, baseline, baseline.names, real == 1, int(real.sum()), x.index)
+    case = AuditedTrial(np.empty(0), outcome, baseline, baseline, baseline.names, real == 1, int(real.sum()), x.index)
     return randomisation_test(case, design, draws, np.random.default_rng(seed), Deadline(60), []).p_value
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import ctimpute as ct
 from ctimpute.diagnostics.balance import programme, search
 from ctimpute.diagnostics.balance.baseline import read_baseline
-from ctimpute.diagnostics.balance.clock import Deadline
+from ctimpute.diagnostics.balance.deadline import Deadline
 from ctimpute.kernels.balance.assignments import error_slopes
 from ctimpute.kernels.balance.imbalance import Goal
 from tests.diagnostics.balance import oracle

@@ -7,17 +7,17 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import bdtr
 
-from ctimpute.diagnostics.balance.clock import Deadline
-from ctimpute.kernels.arrays import Bools, Ints
+from ctimpute.diagnostics.balance.deadline import Deadline
+from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.balance.assignments import random_assignments
 from ctimpute.kernels.balance.imbalance import Imbalance
 from ctimpute.kernels.balance.minimisation import Rule
 
-_BATCH = 250
-_FEWEST_DRAWS = 199
+_BATCH = 250  # minimisations drawn between two looks at the clock
+_FEWEST_DRAWS = 199  # enough for a p-value of 0.005
 
 
-class Scheme(ABC):
+class Randomiser(ABC):
     """`order` is the order of arrival, if that matters to the design."""
 
     order: Ints | None = None
@@ -50,7 +50,9 @@ class Scheme(ABC):
         """At least `size` draws in all."""
 
 
-class Shuffling(Scheme):
+class Shuffling(Randomiser):
+    """Complete randomisation, with `n1` treated."""
+
     def __init__(self, n1: int) -> None:
         self.n1 = n1
 
@@ -62,7 +64,7 @@ class Shuffling(Scheme):
             yield batch[:, : len(span)]
 
 
-class Rejecting(Scheme):
+class Rejecting(Randomiser):
     """Shuffle until the imbalance is at most `limit`. If that is an estimate, the true limit is below `outer`."""
 
     cheap = False
@@ -92,20 +94,26 @@ class Rejecting(Scheme):
             yield batch[imbalance.norm(fixed + batch @ z) <= limit + imbalance.slack, : len(span)]
 
 
+def random_scores(imbalance: Imbalance, size: int, rng: np.random.Generator, deadline: Deadline) -> Floats:
+    """The imbalance of `size` random assignments, or of as many as time allows."""
+    scores: list[Floats] = []
+    for batch in random_assignments(len(imbalance.z), imbalance.n1, size, rng):
+        if scores and deadline.passed():
+            break
+        scores.append(imbalance(batch))
+    return np.concatenate(scores)
+
+
 def accepting(imbalance: Imbalance, acceptance: float, rng: np.random.Generator, deadline: Deadline) -> Rejecting:
     """Rerandomisation whose limit is a quantile of the imbalance, estimated from random assignments."""
-    batches: list[np.ndarray] = []
-    for batch in random_assignments(len(imbalance.z), imbalance.n1, math.ceil(max(200 / acceptance, 4000)), rng):
-        if batches and deadline.passed():
-            break
-        batches.append(imbalance(batch))
-    scores = np.append(np.sort(np.concatenate(batches)), math.inf)
+    size = math.ceil(max(200 / acceptance, 4000))  # so that 200 or more fall below the quantile
+    scores = np.append(np.sort(random_scores(imbalance, size, rng, deadline)), math.inf)
     rank = math.ceil(acceptance * (len(scores) - 1))
-    outer = min(rank + math.ceil(4 * math.sqrt(rank)) + 4, len(scores))
+    outer = min(rank + math.ceil(4 * math.sqrt(rank)) + 4, len(scores))  # four standard errors higher
     return Rejecting(imbalance, float(scores[rank - 1]), float(scores[outer - 1]))
 
 
-class Minimising(Scheme):
+class Minimising(Randomiser):
     order: Ints
 
     def __init__(self, rule: Rule, order: Ints) -> None:

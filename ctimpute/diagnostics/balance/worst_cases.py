@@ -7,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ctimpute.diagnostics.balance.baseline import Baseline
-from ctimpute.diagnostics.balance.case import Case
-from ctimpute.diagnostics.balance.clock import Deadline
-from ctimpute.diagnostics.balance.search import Answer, Solver, solver_for
+from ctimpute.diagnostics.balance.audited_trial import AuditedTrial
+from ctimpute.diagnostics.balance.deadline import Deadline
+from ctimpute.diagnostics.balance.search import Solver, solver_for
 from ctimpute.errors import InputError
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.balance.assignments import error_sd, error_slopes
@@ -47,10 +46,10 @@ class Extremes(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class AuditRecord:
     """What later searches need of an audit. `known` is for the mean outcomes, at the threshold and the real trial."""
 
-    case: Case
+    trial: AuditedTrial
     score: str
     admissible: Admissible
     known: tuple[Extremes, ...]
@@ -58,10 +57,10 @@ class Problem:
     @property
     def slopes(self) -> Floats:
         """The error is linear in the outcomes, so the mean outcomes give the mean error over the imputations."""
-        return error_slopes(self.case.outcomes.mean(axis=0), self.case.n1)
+        return error_slopes(self.trial.outcomes.mean(axis=0), self.trial.n1)
 
     def solver(self, goals: int, seconds: float, rng: np.random.Generator) -> Solver:
-        return solver_for(self.case.baseline.imbalance(self.score, self.case.n1), goals, seconds, rng)
+        return solver_for(self.trial.baseline.imbalance(self.score, self.trial.n1), goals, seconds, rng)
 
 
 def find_admissible(
@@ -84,12 +83,11 @@ def find_extremes(
         for (slopes, ceiling, start), sd in zip(wanted, sds, strict=True)
     ]
     answers = solver.solve(groups, tolerance, _NEGLIGIBLE, deadline)
-    return [_extremes(group[0].ceiling, sd, *pair) for group, sd, pair in zip(groups, sds, answers, strict=True)]
-
-
-def _extremes(ceiling: float, sd: float, down: Answer, up: Answer) -> Extremes:
-    span = Span(ceiling, -sd * down.value, sd * up.value, -sd * down.bound, sd * up.bound)
-    return Extremes(span, down.assignment, up.assignment)
+    found = []
+    for (_, ceiling, _), sd, (down, up) in zip(wanted, sds, answers, strict=True):
+        span = Span(ceiling, -sd * down.value, sd * up.value, -sd * down.bound, sd * up.bound)
+        found.append(Extremes(span, down.assignment, up.assignment))
+    return found
 
 
 def xi_of(span: Span, sd: float) -> tuple[float, float]:
@@ -97,11 +95,11 @@ def xi_of(span: Span, sd: float) -> tuple[float, float]:
     return (span.error_high - span.error_low) / (2 * sd), (span.bound_high - span.bound_low) / (2 * sd)
 
 
-def frontier(problem: Problem, tolerance: float, seconds: float, seed: int, deadline: Deadline) -> pd.DataFrame:
-    admissible, slopes = problem.admissible, problem.slopes
+def frontier(record: AuditRecord, tolerance: float, seed: int, deadline: Deadline) -> pd.DataFrame:
+    admissible, slopes = record.admissible, record.slopes
     wanted = [(slopes, admissible.threshold + step * admissible.mean, admissible.balanced) for step in _FRONTIER]
-    solver = problem.solver(2 * len(wanted), seconds, np.random.default_rng([seed, 1]))
-    found = [*problem.known, *find_extremes(solver, wanted, tolerance, deadline)]
+    solver = record.solver(2 * len(wanted), deadline.seconds, np.random.default_rng([seed, 1]))
+    found = [*record.known, *find_extremes(solver, wanted, tolerance, deadline)]
     table = pd.DataFrame([one.span for one in found]).sort_values("imbalance").drop_duplicates("imbalance")
     # What is within one ceiling is within every higher one.
     table["error_low"], table["error_high"] = table["error_low"].cummin(), table["error_high"].cummax()
@@ -111,11 +109,11 @@ def frontier(problem: Problem, tolerance: float, seconds: float, seed: int, dead
 
 
 def lambda_form(
-    problem: Problem, lambdas: Sequence[float], tolerance: float, seconds: float, seed: int, deadline: Deadline
+    record: AuditRecord, lambdas: Sequence[float], tolerance: float, seed: int, deadline: Deadline
 ) -> pd.DataFrame:
-    slopes, admissible = problem.slopes, problem.admissible
-    solver = problem.solver(len(lambdas), seconds, np.random.default_rng([seed, 2]))
-    starts = [admissible.balanced, problem.known[0].lowest, problem.known[0].highest]
+    slopes, admissible = record.slopes, record.admissible
+    solver = record.solver(len(lambdas), deadline.seconds, np.random.default_rng([seed, 2]))
+    starts = [admissible.balanced, record.known[0].lowest, record.known[0].highest]
     goals = [Goal(one * slopes, admissible.balanced, price=1.0) for one in lambdas]
     goals = [goal._replace(start=max(starts, key=lambda a: solver.imbalance.value(goal, a))) for goal in goals]
     answers = [answer for (answer,) in solver.solve([[goal] for goal in goals], tolerance, admissible.mean, deadline)]
@@ -130,37 +128,22 @@ def lambda_form(
 
 
 def by_size(
-    problem: Problem, sizes: Sequence[int], repeats: int, alpha: float, tolerance: float, seed: int, deadline: Deadline
+    record: AuditRecord, sizes: list[int], repeats: int, alpha: float, tolerance: float, seed: int, deadline: Deadline
 ) -> pd.DataFrame:
     """Figure 4: xi in random subsets of the patients. The imputations take turns."""
-    case, n = problem.case, len(problem.case.index)
+    trial, n = record.trial, len(record.trial.index)
     # The small ones come last, since they alone tend to use all of their time.
     runs = [(size, repeat) for size in sorted(sizes, reverse=True) for repeat in range(repeats)]
     rows, seconds = [], deadline.remaining / len(runs)
     for k, (size, repeat) in enumerate(runs):
         rng = np.random.default_rng([seed, 3, size, repeat])
-        chosen, n1 = rng.choice(n, size, replace=False), min(max(round(size * case.n1 / n), 1), size - 1)
-        slopes = error_slopes(case.outcomes[repeat % len(case.outcomes)][chosen], n1)
+        chosen, n1 = rng.choice(n, size, replace=False), min(max(round(size * trial.n1 / n), 1), size - 1)
+        slopes = error_slopes(trial.outcomes[repeat % len(trial.outcomes)][chosen], n1)
         share = deadline.share(min(2 / (len(runs) - k), 1))
-        xi = _subset_xi(case.baseline.rows(chosen), problem.score, slopes, n1, alpha, tolerance, seconds, rng, share)
-        rows.append((size, repeat + 1, *xi))
+        if not (sd := error_sd(slopes, n1)):
+            raise InputError(f"In a subset of {size} patients, no assignment has any error. Use larger sizes.")
+        solver = solver_for(trial.baseline.rows(chosen).imbalance(record.score, n1), 2, seconds, rng)
+        admissible = find_admissible(solver, alpha, tolerance, None, share)
+        (found,) = find_extremes(solver, [(slopes, admissible.threshold, admissible.balanced)], tolerance, share)
+        rows.append((size, repeat + 1, *xi_of(found.span, sd)))
     return pd.DataFrame(sorted(rows), columns=["size", "repeat", "xi", "xi_bound"])
-
-
-def _subset_xi(
-    baseline: Baseline,
-    score: str,
-    slopes: Floats,
-    n1: int,
-    alpha: float,
-    tolerance: float,
-    seconds: float,
-    rng: np.random.Generator,
-    deadline: Deadline,
-) -> tuple[float, float]:
-    if not (sd := error_sd(slopes, n1)):
-        raise InputError(f"In a subset of {len(slopes)} patients, no assignment has any error. Use larger sizes.")
-    solver = solver_for(baseline.imbalance(score, n1), 2, seconds, rng)
-    admissible = find_admissible(solver, alpha, tolerance, None, deadline)
-    (found,) = find_extremes(solver, [(slopes, admissible.threshold, admissible.balanced)], tolerance, deadline)
-    return xi_of(found.span, sd)

@@ -11,7 +11,7 @@ import pandas as pd
 from ctimpute import checks
 from ctimpute.columns.coding import Categories, Times, require_finite, sorted_levels
 from ctimpute.columns.kinds import describe
-from ctimpute.diagnostics.balance.baseline import Baseline, read_baseline, stacked
+from ctimpute.diagnostics.balance.baseline import Baseline, read_baseline
 from ctimpute.diagnostics.inputs import user_frame
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.frames import as_pandas
@@ -24,7 +24,7 @@ _CONTROL = re.compile(r"([a-z]+[ _.])?(control|ctrl|placebo|pbo|untreated|refere
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class AuditedTrial:
     """`outcomes` is imputations by patients by (control, treated). A frame counts as one imputation.
 
     `observed` is None if both outcomes are known, and otherwise holds the outcome seen in the trial, or NaN.
@@ -42,9 +42,9 @@ class Case:
     index: pd.Index
 
 
-def read_case(
+def read_trial(
     outcomes: Any, covariates: Any, assignment: Any, contrast: Any, n_treated: Any, weights: Any, bins: Any
-) -> tuple[Case, list[LogEntry]]:
+) -> tuple[AuditedTrial, list[LogEntry]]:
     log_entries: list[LogEntry] = []
     outcomes, covariates = as_pandas(outcomes), as_pandas(covariates)
     if isinstance(outcomes, PotentialOutcomes):
@@ -67,9 +67,8 @@ def read_case(
     n1 = treated_count(int(rows.sum()), n_treated, real)
     table = np.column_stack([_outcome(outcomes[name][rows]) for name in pair])
     baseline = read_baseline(covariates[rows], weights, bins, log_entries)
-    return Case(
-        table[None], None, baseline, baseline, tuple(covariates.columns), real, n1, outcomes.index[rows]
-    ), log_entries
+    given, index = tuple(covariates.columns), outcomes.index[rows]
+    return AuditedTrial(table[None], None, baseline, baseline, given, real, n1, index), log_entries
 
 
 def treated_count(n: int, n_treated: Any, real: Bools | None = None) -> int:
@@ -161,17 +160,16 @@ def _outcome(values: pd.Series) -> Floats:
 
 def _from_imputations(
     po: PotentialOutcomes, covariates: Any, contrast: Any, weights: Any, bins: Any, log_entries: list[LogEntry]
-) -> Case:
+) -> AuditedTrial:
     trial, imp = po.record.trial, po.imputations
     control, treated = (po.arms.index(arm) for arm in _pair(po.arms, contrast))
     rows, data = np.isin(trial.assigned, (control, treated)), imp.data
     real, columns = trial.assigned[rows] == treated, [trial.outcome_columns[k] for k in (control, treated)]
     names: list[Hashable] = []
     if not isinstance(covariates, pd.DataFrame):
-        names = checks.known_columns(
-            trial.covariates if covariates is None else covariates, trial.covariates, "covariates"
-        )
-    completed = stacked(imp, [*names, *columns])[np.tile(rows, imp.m)]
+        wanted = trial.covariates if covariates is None else covariates
+        names = checks.known_columns(wanted, trial.covariates, "covariates")
+    completed = imp.record.stack(range(imp.m), [*names, *columns])[np.tile(rows, imp.m)]
     outcomes = np.column_stack([_outcome(completed[name]) for name in columns]).reshape(imp.m, -1, 2)
     seen = data[columns].to_numpy(dtype=float, na_value=np.nan)[rows]
     if isinstance(covariates, pd.DataFrame):
@@ -181,7 +179,7 @@ def _from_imputations(
         every = read_baseline(completed[names], weights, bins, log_entries, imp.m)
         baseline, blind = _filled(every, data[list(every.names)].isna().to_numpy()[rows], log_entries)
     observed, n1 = np.where(real, seen[:, 1], seen[:, 0]), treated_count(len(real), None, real)
-    return Case(outcomes, observed, baseline, blind, tuple(names), real, n1, data.index[rows])
+    return AuditedTrial(outcomes, observed, baseline, blind, tuple(names), real, n1, data.index[rows])
 
 
 def _filled(every: Baseline, missing: Bools, log_entries: list[LogEntry]) -> tuple[Baseline, Baseline]:
@@ -199,8 +197,6 @@ def _filled(every: Baseline, missing: Bools, log_entries: list[LogEntry]) -> tup
             blind[rows, k] = known.mean() if len(known) else 0.0
         else:
             blind[rows, k], levels[k] = len(labels), (*labels, "missing")
-        message = (
-            f"is missing in {counted(int(rows.sum()), 'row')}, where balance is measured on the {summary} imputation"
-        )
+        message = f"is missing in {counted(rows.sum(), 'row')}, where balance is measured on the {summary} imputation"
         log_entries.append(LogEntry(every.names[k], message, "balance"))
     return replace(every, codes=typical), replace(every, codes=blind, levels=tuple(levels))

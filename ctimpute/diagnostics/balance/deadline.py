@@ -7,13 +7,15 @@ from typing import Any
 from ctimpute.checks import is_number
 from ctimpute.errors import InputError, quoted
 
+SEARCH_SHARE = 0.98  # of an audit's time; the rest is for building its result
+
 
 class Deadline:
     """A moment on the wall clock. `missed` records whether it, or a share of it, cut any work short."""
 
-    def __init__(self, seconds: float, whole: "Deadline | None" = None) -> None:
-        self._end, self._whole = time.monotonic() + seconds, whole
-        self.missed = False
+    def __init__(self, seconds: float, whole: "Deadline | None" = None, *, used: float = 1.0) -> None:
+        self._end, self._whole = time.monotonic() + used * seconds, whole
+        self.seconds, self.missed = seconds, False
 
     @property
     def remaining(self) -> float:

@@ -1,7 +1,7 @@
 """`AdversarialBalance`: what an audit found."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from ctimpute import checks
-from ctimpute.diagnostics.balance import curves
-from ctimpute.diagnostics.balance.clock import Deadline, read_time_limit
+from ctimpute.diagnostics.balance import worst_cases
+from ctimpute.diagnostics.balance.deadline import SEARCH_SHARE, Deadline, read_time_limit
 from ctimpute.diagnostics.balance.designs import Design
 from ctimpute.errors import InputError, counted, quoted, warn
 from ctimpute.workers import one_blas_thread
@@ -42,12 +42,12 @@ class AdversarialBalance:
     timed_out: bool
     seed: int
     logged_events: pd.DataFrame
-    _problem: curves.Problem
+    record: worst_cases.AuditRecord
 
     @property
     def score(self) -> str:
         """The name of the score of imbalance."""
-        return self._problem.score
+        return self.record.score
 
     @property
     def xi(self) -> float:
@@ -77,39 +77,39 @@ class AdversarialBalance:
     @property
     def threshold(self) -> float:
         """The largest admissible imbalance: `minimum_imbalance` plus `alpha` times `mean_imbalance`."""
-        return self._problem.admissible.threshold
+        return self.record.admissible.threshold
 
     @property
     def mean_imbalance(self) -> float:
         """The mean score under complete randomisation."""
-        return self._problem.admissible.mean
+        return self.record.admissible.mean
 
     @property
     def minimum_imbalance(self) -> float:
         """The score of the most balanced assignment found."""
-        return self._problem.admissible.found
+        return self.record.admissible.found
 
     @property
     def minimum_imbalance_bound(self) -> float:
         """A score that no assignment is below."""
-        return self._problem.admissible.least
+        return self.record.admissible.least
 
     @property
     def extreme_assignments(self) -> pd.DataFrame:
         """The admissible 0/1 assignments found with the `lowest` and the `highest` error."""
-        found = self._problem.known[0]
-        return pd.DataFrame({"lowest": found.lowest, "highest": found.highest}, self._problem.case.index, dtype="int64")
+        found = self.record.known[0]
+        return pd.DataFrame({"lowest": found.lowest, "highest": found.highest}, self.record.trial.index, dtype="int64")
 
     @property
     def worst_assignment(self) -> pd.Series:
         """Of those two, the one with the larger absolute error: 1 for each treated patient."""
-        upwards = self.worst_error == self._problem.known[0].span.error_high
+        upwards = self.worst_error == self.record.known[0].span.error_high
         return self.extreme_assignments["highest" if upwards else "lowest"].rename("treated")
 
     @property
     def worst_error(self) -> float:
         """The error of `worst_assignment`, in the outcome's units. A tie goes to the positive one."""
-        span = self._problem.known[0].span
+        span = self.record.known[0].span
         return span.error_high if span.error_high >= -span.error_low - 1e-11 * self.sigma else span.error_low
 
     @property
@@ -146,11 +146,7 @@ class AdversarialBalance:
         The columns are `error`, `imbalance`, `objective`, its `bound`, and the 0/1 `assignment`.
         """
         values = [checks.finite_number(one, "Each of lambdas") for one in _several(lambdas, "lambdas")]
-        seconds = self.time_limit if time_limit is None else read_time_limit(time_limit)
-        deadline = Deadline(0.98 * seconds)
-        with one_blas_thread():
-            table = curves.lambda_form(self._problem, values, self.tolerance, seconds, self.seed, deadline)
-        return _flagged(table, deadline)
+        return self._search(worst_cases.lambda_form, time_limit, values, self.tolerance)
 
     def by_size(
         self,
@@ -164,7 +160,7 @@ class AdversarialBalance:
 
         The default sizes are one to five fifths of the trial. The allocation ratio is kept.
         """
-        n = len(self._problem.case.index)
+        n = len(self.record.trial.index)
         given = [max(n * k // 5, min(n, 4)) for k in range(1, 6)] if sizes is None else _several(sizes, "sizes")
         chosen = sorted({checks.whole_number(size, "Each of sizes", least=2) for size in given})
         if chosen[-1] > n:
@@ -173,49 +169,50 @@ class AdversarialBalance:
             )
         repeats = checks.whole_number(repeats, "repeats")
         tolerance = checks.finite_number(tolerance, "tolerance", least=0, most=1)
-        deadline = Deadline(0.98 * (self.time_limit if time_limit is None else read_time_limit(time_limit)))
-        with one_blas_thread():
-            table = curves.by_size(self._problem, chosen, repeats, self.alpha, tolerance, self.seed, deadline)
-        return _flagged(table, deadline)
+        return self._search(worst_cases.by_size, time_limit, chosen, repeats, self.alpha, tolerance)
 
     @property
     def conclusion(self) -> list[str]:
         """What was found, and what such an audit cannot see, in plain sentences."""
-        imputed = self._problem.case.observed is not None
+        imputed = self.record.trial.observed is not None
         limit = "This audit cannot see an assignment that was rigged on something that was not recorded"
-        limits = (
-            f"{limit}: imputation takes such rigging for a treatment effect, which also keeps the index low."
-            if imputed
-            else f"{limit}, unless both outcomes are truly known: if one was imputed, it has absorbed the rigging."
-        )
+        if imputed:
+            limit += ": imputation takes such rigging for a treatment effect, which also keeps the index low."
+        else:
+            limit += ", unless both outcomes are truly known: if one was imputed, it has absorbed the rigging."
         notes = [f"{quoted(row.column)} {row.message}." for row in self.logged_events.itertuples()]
-        return [*self._on_worst_case(), *self._on_real_trial(imputed), limits, *notes]
+        return [*self._on_worst_case(), *self._on_real_trial(imputed), limit, *notes]
 
     def __repr__(self) -> str:
-        return "\n".join(
-            [self._title(), *(textwrap.fill(text, 100, subsequent_indent="  ") for text in self.conclusion)]
-        )
+        paragraphs = [textwrap.fill(text, 100, subsequent_indent="  ") for text in self.conclusion]
+        return "\n".join([self.headline(), *paragraphs])
 
     def _repr_html_(self) -> str:
         sentences = "".join(f"<li>{escape(text)}</li>" for text in self.conclusion)
-        return f"<div><p><strong>{escape(self._title())}</strong></p><ul>{sentences}</ul></div>"
+        return f"<div><p><strong>{escape(self.headline())}</strong></p><ul>{sentences}</ul></div>"
 
     @cached_property
     def _frontier(self) -> pd.DataFrame:
-        deadline = Deadline(0.98 * self.time_limit)
+        return self._search(worst_cases.frontier, None, self.tolerance)
+
+    def _search(self, search: Callable[..., pd.DataFrame], time_limit: float | None, *arguments: Any) -> pd.DataFrame:
+        """A further search, under a time limit of its own."""
+        deadline = Deadline(self.time_limit if time_limit is None else read_time_limit(time_limit), used=SEARCH_SHARE)
         with one_blas_thread():
-            table = curves.frontier(self._problem, self.tolerance, self.time_limit, self.seed, deadline)
-        return _flagged(table, deadline)
+            table = search(self.record, *arguments, self.seed, deadline)
+        if deadline.missed:
+            warn("time_limit cut the search short. The table holds the best found, and bounds that show the gap.")
+        return table
 
     def _over_imputations(self, column: str, statistic: str) -> float | None:
         if column not in self.by_imputation or (statistic == "std" and len(self.by_imputation) < 2):
             return None
         return float(self.by_imputation[column].agg(statistic))
 
-    def _title(self) -> str:
-        case = self._problem.case
-        imputations = "" if case.observed is None else f", {counted(len(case.outcomes), 'imputation')}"
-        return f"Adversarial balance of {counted(len(case.index), 'patient')}, {case.n1:,} treated{imputations}"
+    def headline(self) -> str:
+        trial = self.record.trial
+        imputations = "" if trial.observed is None else f", {counted(len(trial.outcomes), 'imputation')}"
+        return f"Adversarial balance of {counted(len(trial.index), 'patient')}, {trial.n1:,} treated{imputations}"
 
     def _on_worst_case(self) -> list[str]:
         proof = "exact" if self.gap < 1e-6 else f"at most {self.xi_bound:.2f}, a gap of {self.gap:.1%}"
@@ -232,7 +229,7 @@ class AdversarialBalance:
         if self.p_value is None or self.deviation_index is None or self.deviation_index_bound is None:
             return []
         details = [] if self.deviation_index_sd is None else [f"SD {self.deviation_index_sd:.2g}"]
-        if self.deviation_index - self.deviation_index_bound >= 0.005:
+        if self.deviation_index - self.deviation_index_bound >= 0.005:  # enough to show in two digits
             details.append(f"a longer search could lower it to {self.deviation_index_bound:.2g}")
         extreme = "as uneven in prognosis" if imputed else "with as large an error"
         rarely = "rarely gives" if self.p_value < 0.05 else "could well give"
@@ -250,9 +247,3 @@ def _several(values: Any, argument: str) -> list[Any]:
     if not found:
         raise InputError(f"{argument} is empty. Give at least one number.")
     return found
-
-
-def _flagged(table: pd.DataFrame, deadline: Deadline) -> pd.DataFrame:
-    if deadline.missed:
-        warn("time_limit cut the search short. The table holds the best found, and bounds that show the gap.")
-    return table
