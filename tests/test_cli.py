@@ -187,7 +187,8 @@ def test_notes_name_flags_that_work_and_say_what_has_none(run, tmp_path):
     data = ct.simulate.trial(120, missing=0.1, seed=1).data.rename(columns={"y": "my sbp"})
     data.loc[:2, "my sbp"] = 999
     data["flag"] = pd.Series("Y", data.index).where(data.index % 3 == 0)
-    data["dose"] = pd.Series(data.index % 17 + 0.5).where(data["arm"] == 1)
+    data["site"] = list("aabbc") * 24
+    data["dose"] = pd.Series(data.index % 17 + 0.5).where(data["site"] != "c")
     data.to_csv(tmp_path / "a.csv", index=False)
     words = "impute a.csv --m 2 --maxit 1 --seed 1 --out long.csv".split()
     err = run(*words)[2]

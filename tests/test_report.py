@@ -104,7 +104,7 @@ def test_the_methods_paragraph_counts_what_was_imputed_and_names_what_was_not(pa
     html = unescape(page(quietly(ct.mice, dataset("cdisc_adsl"), m=2, maxit=1, seed=1)))
     assert "In 1 of 254 records (0.4%) we imputed 2 values." in html
     assert "Blanks in DISCONFL (110 records), DSRAEFL (162 records) and DTHFL (251 records) were left missing" in html
-    assert "7 levels of 'SITEGR1'" in html
+    assert "2 levels of 'TRT01P'" in html
     assert "[a level]" not in html
 
 

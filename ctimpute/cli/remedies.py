@@ -15,7 +15,7 @@ def for_the_command_line(message: str, command: str) -> str:
     message = _CODES.sub(_na_flag, message).replace("replace it by NaN", "name it with --na")
     message = message.replace("(see logged_events)", "(--report lists the whole log)")
     way_out = "with --carry" if command == "impute" else "of --covariates"
-    message = message.replace("applies=, or leave it out", f"applies=, or leave it out {way_out}")
+    message = message.replace("give it the method ''", f"leave it out {way_out}")
     if remedies := dict.fromkeys(f'"{found.lower()}"' for found in _NO_FLAG.findall(message)):
         message += f"\n  These remedies are for Python or R: {', '.join(remedies)}. Here, leave a column out {way_out}."
     return message
