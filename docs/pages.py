@@ -25,10 +25,10 @@ import rbridge
 from ctimpute.diagnostics.mcar import McarTest
 from ctimpute.pooling.comparisons import Comparison
 from ctimpute.simulate.amputation import Mads
-from ctimpute.trials import Sensitivity, TippingPoint
+from ctimpute.trials import Heterogeneity, Sensitivity, TippingPoint
 
 ROOT = Path(__file__).parents[1]
-RETURNED = (Comparison, Mads, McarTest, Sensitivity, TippingPoint)
+RETURNED = (Comparison, Heterogeneity, Mads, McarTest, Sensitivity, TippingPoint)
 _KNIT = """
 given <- commandArgs(trailingOnly = TRUE)
 knitr::opts_knit$set(upload.fun = knitr::image_uri)

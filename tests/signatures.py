@@ -10,10 +10,10 @@ from ctimpute.diagnostics.mcar import McarTest
 from ctimpute.diagnostics.patterns import Pairs
 from ctimpute.pooling.comparisons import Comparison
 from ctimpute.simulate.amputation import Mads
-from ctimpute.trials import Sensitivity, TippingPoint
+from ctimpute.trials import Heterogeneity, Sensitivity, TippingPoint
 
 MODULES = (ct, ct.methods, ct.diagnostics, ct.plot, ct.simulate, ct.datasets, rbridge)
-RETURNED = (Comparison, Mads, McarTest, Pairs, Sensitivity, TippingPoint)
+RETURNED = (Comparison, Heterogeneity, Mads, McarTest, Pairs, Sensitivity, TippingPoint)
 INTERNAL = ("record", "headline")  # how reports, plots, files and R read a result; no promise covers them
 
 

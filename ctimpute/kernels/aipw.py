@@ -8,6 +8,7 @@ from scipy.special import expit
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.likelihoods import Multinomial
 from ctimpute.kernels.logistic import WEAK_PRIOR, find_mode
+from ctimpute.kernels.shrinkage import slope_precision
 
 
 class ArmTerms(NamedTuple):
@@ -34,10 +35,11 @@ def arm_terms(x: Floats, y: Floats, assigned: Bools, randomised: bool) -> ArmTer
     return ArmTerms(terms, weights, int(rank) + 1)
 
 
-def chances(x: Floats, happened: Bools) -> Floats:
-    """The fitted probabilities of a logistic regression."""
+def chances(x: Floats, happened: Bools, shrink: np.random.Generator | None = None) -> Floats:
+    """The fitted probabilities of a logistic regression. `shrink` draws a ridge penalty that suits the data."""
     if happened.all():
         return np.ones(len(happened))
     design = np.vstack([np.ones(len(x)), x.T])
-    mode = find_mode(Multinomial(design, happened.astype(np.intp), 2, np.ones(len(x))), WEAK_PRIOR)
-    return expit(mode.theta @ design)
+    likelihood = Multinomial(design, happened.astype(np.intp), 2, np.ones(len(x)))
+    precision = slope_precision(likelihood, np.pi**2 / 3, shrink) if shrink and x.size else WEAK_PRIOR
+    return expit(find_mode(likelihood, precision).theta @ design)

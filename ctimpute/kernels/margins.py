@@ -6,6 +6,7 @@ Parameters are chains by rows, or chains by one. Scores and outcomes end in thos
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from ctimpute.kernels import counts
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 
 _TAIL = 1e-12
+_MOST_STEPS = 200  # of a distribution function whose area is summed; more are taken a few at a time
 
 
 class Margin(ABC):
@@ -30,13 +32,17 @@ class Margin(ABC):
     def take(self, rows: Ints) -> Self:
         """The margin of some rows."""
 
+    @abstractmethod
+    def expected(self) -> Floats:
+        """The mean outcome, chains by rows."""
+
 
 class Line(NamedTuple):
     """The regression behind a normal margin, with its coefficients integrated out."""
 
     centre: Floats  # chains by rows: the estimate
     leverage: Floats  # the same shape: its variance, over sigma^2
-    wobble: Floats  # by chain: how much its variance over the trial overstates the true line's, over sigma^2
+    excess_variance: Floats  # by chain: its variance over the trial less the true line's, over sigma^2
     errors: Floats | None = None  # in place of `leverage`, where the arms are fitted together: see `joint_line`
 
 
@@ -61,6 +67,9 @@ class NormalMargin(Margin):
 
     def take(self, rows: Ints) -> Self:
         return replace(self, mean=self.mean.take(rows, axis=1), line=None)
+
+    def expected(self) -> Floats:
+        return self.line().centre if self.line else self.mean
 
 
 class DiscreteMargin(Margin):
@@ -97,6 +106,15 @@ class ThresholdMargin(DiscreteMargin):
 
     def take(self, rows: Ints) -> Self:
         return replace(self, eta=self.eta.take(rows, axis=1))
+
+    def expected(self) -> Floats:
+        """The largest value, less the area under the distribution function."""
+        ends = np.unique(np.linspace(0, len(self.values) - 1, _MOST_STEPS + 1).round().astype(int))
+        means = np.full(self.eta.shape, self.values[-1])
+        for low, high in pairwise(ends):
+            below = self._distribution(self.cuts[:, [(low + high) // 2]] - self.eta)
+            means -= (self.values[high] - self.values[low]) * below
+        return means
 
     def _distribution(self, errors: Floats) -> Floats:
         return expit(errors)
@@ -145,6 +163,9 @@ class CountMargin(DiscreteMargin):
 
     def take(self, rows: Ints) -> Self:
         return replace(self, mean=self.mean.take(rows, axis=1))
+
+    def expected(self) -> Floats:
+        return self.mean
 
 
 def matching_cuts(eta: Floats, weights: Floats, shares: Floats) -> Floats:

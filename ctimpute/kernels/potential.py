@@ -23,7 +23,7 @@ class NormalPredictive:
     centre: Floats  # chains by rows by arms: the estimated regression line
     leverage: Floats  # the same shape: the line's variance, over sigma^2
     sigma: Floats  # chains by arms
-    wobble: Floats  # chains by arms: what estimation error adds to the line's variance over the trial, over sigma^2
+    excess_variance: Floats  # chains by arms: see `Line`
     observed: Floats  # rows by arms, with at most one value in a row
     joint: Floats | None = None  # in place of `leverage`: the lines' covariance, chains by rows by arms by arms
 

@@ -160,15 +160,6 @@ class NormalArms:
         at_zero = levels[:, None] - self.means[:, None, :-1] @ deviations
         return np.sqrt(variances), np.column_stack([intercepts, slopes]), np.hstack([at_zero, deviations])
 
-    def variance_of_effects(self, weights: Floats, covariance: Floats) -> float:
-        """The posterior mean of var(x'b) for a contrast b of the arms' slopes, where x has this covariance."""
-        likelihood, total = _normal(self.cross, self.squares / self.df), 0.0
-        for position in np.flatnonzero(self.chances > 1e-4):
-            slopes, root = self.prior.posterior(likelihood, self.prior.scales_at(position))
-            parts = np.column_stack([weights @ slopes, np.tensordot(weights, root, 1)])
-            total += self.chances.flat[position] * np.sum(covariance @ parts * parts)
-        return float(total)
-
 
 def _normal(cross: Floats, variances: Floats) -> Quadratic:
     return Quadratic(cross[:, :-1, :-1] / variances[:, None, None], cross[:, :-1, -1] / variances[:, None])

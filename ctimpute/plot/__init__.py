@@ -3,6 +3,7 @@
 from ctimpute.plot.augmentation import augmentation, selection, tgor
 from ctimpute.plot.balance import arrival, frontier, love, xi_by_size
 from ctimpute.plot.distributions import box, density, scatter, strip
+from ctimpute.plot.effect_checks import held_out, heterogeneity
 from ctimpute.plot.missingness import flux, pattern
 from ctimpute.plot.overimputation import overimpute
 from ctimpute.plot.potential import effects, fan, outcomes, sensitivity
@@ -21,6 +22,8 @@ __all__ = [
     "fan",
     "flux",
     "frontier",
+    "held_out",
+    "heterogeneity",
     "love",
     "mean_courses",
     "outcomes",

@@ -22,21 +22,22 @@ from ctimpute.files.saved.values import Reader, Writer
 from ctimpute.pooling.mipo import Mipo
 from ctimpute.sampler.aliases import OneMethod, Post
 from ctimpute.sampler.mids import Mids
-from ctimpute.trials import PotentialOutcomes, ReferenceBased, Trajectories
+from ctimpute.trials import Heterogeneity, PotentialOutcomes, ReferenceBased, Trajectories
 
 FORMAT = 2
-RESULTS = (Mids, PotentialOutcomes, ReferenceBased, Trajectories, Mira, Mipo)
+RESULTS = (Mids, PotentialOutcomes, ReferenceBased, Trajectories, Mira, Mipo, Heterogeneity)
 _MOST_INFLATION = 250  # the quick compression that `save` uses cannot reach this
 _ALWAYS_UNPACKED = 1 << 24  # bytes that do no harm, however well someone packed them again
 
 
 def save(
-    result: Mids | PotentialOutcomes | ReferenceBased | Trajectories | Mira | Mipo, path: str | os.PathLike[str]
+    result: Mids | PotentialOutcomes | ReferenceBased | Trajectories | Mira | Mipo | Heterogeneity,
+    path: str | os.PathLike[str],
 ) -> None:
     """Keep a result in one file, which every later version opens.
 
-    The file holds the patients' data, unless it is of a `Mipo`. Your own functions cannot be stored: a warning says
-    what that costs.
+    The file holds the patients' data, unless it is of a `Mipo` or a test. Your own functions cannot be stored: a
+    warning says what that costs.
 
     Args:
         result: Imputations, a trial's result, or the result of `with_` or `pool`.
@@ -142,6 +143,7 @@ def _schemas(own: OwnFunctions) -> dict[str, Schema]:
         "Trajectories": holding(Trajectories, TRAJECTORY_RECORD),
         "Mira": analyses.mira(own),
         "Mipo": analyses.MIPO,
+        "Heterogeneity": keys(Heterogeneity, p_value="p_value", summary="summary", effect="effect", n="n"),
     }
 
 

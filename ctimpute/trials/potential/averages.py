@@ -1,19 +1,15 @@
 """Averages over the trial's patients, pooled over the imputations."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Sequence
 
 import numpy as np
-import pandas as pd
 from scipy.special import logit
 
 from ctimpute.errors import InputError, quoted
-from ctimpute.imputations.record import Imputations
 from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.integrated import Integrated
-from ctimpute.kernels.potential import NormalPredictive
 from ctimpute.pooling import Mipo
 from ctimpute.pooling.pool import combine
-from ctimpute.trials.potential.draws import Batch, PotentialRecord
+from ctimpute.trials.potential.draws import PotentialRecord
 
 _CELLS = 1 << 18  # of the imputations at one time
 
@@ -90,52 +86,3 @@ def own_arm_means(record: PotentialRecord, terms: Sequence[Hashable]) -> Mipo:
         influence = (values - means[-1]) * members / np.sqrt(sizes * (sizes - 1))
         covariances.append(influence.T @ influence)
     return combine(np.array(means), np.array(covariances), terms, sizes.min() - 1.0)
-
-
-def effect_variances(record: PotentialRecord, weights: Floats) -> pd.DataFrame:
-    """Cai et al., eq. 6-7, averaged over the imputations.
-
-    The spread of estimated regression lines overstates that of the true ones by the lines' own error, which is
-    large with many covariates, so that error is subtracted.
-    """
-    if sum(record.imputations.training[draws.rows].any() for draws in record.draws) > 1:
-        raise InputError(
-            "Some patients lack a covariate that is not imputed, so the covariates explain another share for them. "
-            "Give that covariate a method, or leave it out."
-        )
-    inside = (batch for batch in record.batches() if record.imputations.training[batch.rows].any())
-    if record.trial.family == "gaussian":
-        parts = np.maximum(_normal_parts(inside, record.imputations, weights), 0)
-    else:
-        shrunk = getattr(record.method, "shrinkage", True)
-        parts = np.maximum(_integrated_parts(inside, record.imputations, weights, shrunk), 0)
-    variance = pd.Series([*parts, parts.sum()], index=["systematic", "idiosyncratic", "total"])
-    return pd.DataFrame({"variance": variance, "share": variance / variance["total"]})
-
-
-def _normal_parts(inside: Iterable[Batch], imputations: Imputations, weights: Floats) -> tuple[float, float]:
-    systematic = idiosyncratic = 0.0
-    for batch in inside:
-        predictive = batch.predictive
-        assert isinstance(predictive, NormalPredictive)
-        lines = predictive.centre[:, imputations.training[batch.rows]] @ weights
-        systematic += np.sum(lines.var(axis=1) - (predictive.sigma**2 * predictive.wobble) @ weights**2)
-        idiosyncratic += np.sum(predictive.covariance(batch.correlation()) @ weights @ weights)
-    return systematic / imputations.m, idiosyncratic / imputations.m
-
-
-def _integrated_parts(
-    inside: Iterable[Batch], imputations: Imputations, weights: Floats, shrunk: bool
-) -> tuple[float, float]:
-    """The drawn lines spread about their mean as that does about the truth."""
-    lines, variances = list[Floats](), list[float]()
-    for batch in inside:
-        assert isinstance(batch.predictive, Integrated)
-        means, spreads = batch.predictive.given_covariates(weights, batch.correlation())
-        lines.extend(means[:, imputations.training[batch.rows]])
-        variances.extend(spreads[:, imputations.training[batch.rows]].mean(axis=1))
-    centred = np.array(lines) - np.mean(lines, axis=1, keepdims=True)
-    if shrunk:  # then the posterior's own spread is the estimate, as it is for a normal outcome
-        return float(centred.var()), float(np.mean(variances))
-    error = (1 + 1 / len(lines)) * centred.var(axis=0, ddof=1).mean()
-    return float(centred.mean(axis=0).var() - error), float(np.mean(variances))

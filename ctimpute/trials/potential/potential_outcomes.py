@@ -12,11 +12,14 @@ from ctimpute.errors import InputError, listing, quoted
 from ctimpute.methods.rho import describe_rho
 from ctimpute.pooling import Mipo
 from ctimpute.sampler.mids import Mids
-from ctimpute.trials.potential import averages, individual_effects, networks
+from ctimpute.trials.potential import averages, held_out, individual_effects, networks
 from ctimpute.trials.potential.aliases import Contrast, Rho
 from ctimpute.trials.potential.draws import PotentialRecord
+from ctimpute.trials.potential.heterogeneity import Heterogeneity, heterogeneity
+from ctimpute.trials.potential.noise import warn_if_mostly_noise
 from ctimpute.trials.potential.predict import new_patients
 from ctimpute.trials.potential.sensitivity import Sensitivity, checked_grid, sensitivity
+from ctimpute.trials.potential.variances import effect_variances
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,7 +154,52 @@ class PotentialOutcomes:
             >>> list(po.recommend())
             ['best', 'p_0', 'p_1']
         """
+        trial = self.record.trial
+        warn_if_mostly_noise(self.record, np.array([trial.contrast(one)[0] for one in trial.against_reference]))
         return individual_effects.recommendations(self.record)
+
+    def heterogeneity(self, contrast: Contrast = None) -> Heterogeneity:
+        """Does the effect differ between patients? A test that the covariates do not change it.
+
+        It reads the observed outcomes alone, so it depends on neither the model, rho nor the seed.
+
+        Args:
+            contrast: `(arm, reference)`. The default is the second arm against the first.
+
+        Returns:
+            The test's `p_value`, and a `summary` by covariate.
+
+        Examples:
+            >>> trial = ct.simulate.trial(200, seed=1).data.eval("y = y + 2 * arm * x")
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, model="shared", seed=1)
+            >>> po.heterogeneity().p_value < 0.001
+            True
+        """
+        return heterogeneity(self.record, *self.record.trial.contrast(contrast))
+
+    def rule_value(self, *, folds: int = 5, repeats: int = 5) -> Mipo:
+        """Is treating by the model better than giving everyone the best arm?
+
+        The model is fitted again without each fold of the patients, who then judge its advice.
+
+        Args:
+            folds: The number of folds.
+            repeats: The number of random divisions into folds. The model is fitted `folds * repeats` times.
+
+        Returns:
+            The mean outcome if new patients got the arm that the `rule` recommends; that if all got the `best arm`;
+            and the `gain`, which is positive if the rule is better, whichever direction that is.
+
+        Examples:
+            >>> trial = ct.simulate.trial(200, seed=1).data.eval("y = y + 2 * arm * x")
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, model="shared", seed=1)
+            >>> po.rule_value().terms
+            ('rule', 'best arm', 'gain')
+
+        References:
+            Athey and Wager (2021), Policy learning with observational data, Econometrica 89, 133-161.
+        """
+        return held_out.rule_value(self.record, folds, repeats)
 
     def variance_decomposition(self, contrast: Contrast = None) -> pd.DataFrame:
         """How much the effect varies over patients, and how much of that the covariates explain.
@@ -172,7 +220,7 @@ class PotentialOutcomes:
         References:
             Cai, van Buuren and Vink, eq. 6-7.
         """
-        return averages.effect_variances(self.record, self.record.trial.contrast(contrast)[0])
+        return effect_variances(self.record, self.record.trial.contrast(contrast)[0])
 
     def sensitivity(
         self, contrast: Contrast = None, *, rho: Sequence[float] = (0, 0.25, 0.5, 0.75, 1), margin: float = 0
@@ -264,7 +312,9 @@ class PotentialOutcomes:
         return self.record
 
     def _effect_options(self, contrast: Contrast, level: float, margin: float) -> tuple[np.ndarray, float, float]:
-        return self.record.trial.contrast(contrast)[0], probability(level, "level"), finite_number(margin, "margin")
+        options = self.record.trial.contrast(contrast)[0], probability(level, "level"), finite_number(margin, "margin")
+        warn_if_mostly_noise(self.record, options[0][None])
+        return options
 
     def headline(self) -> str:
         """The result in one line."""

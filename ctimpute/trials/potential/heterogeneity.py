@@ -1,0 +1,77 @@
+"""Whether the covariates change the effect."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ctimpute.display import as_html, as_text
+from ctimpute.errors import InputError, counted, listing
+from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.modifiers import interactions
+from ctimpute.kernels.scaling import in_standard_units
+from ctimpute.trials.potential.draws import PotentialRecord
+from ctimpute.trials.potential.observed import Observed
+
+_FEWEST_OUTCOMES = 10  # in an arm; with fewer, flipping signs cannot be trusted
+_SCALES = {"binary": "risks", "survival": "mean survival"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Heterogeneity:
+    """A test that the covariates do not change the effect.
+
+    Attributes:
+        p_value: That of all the covariates together.
+        summary: By term, strongest first: the `change` in the effect for each unit of the term, taken one term at a
+            time, its `std_error`, and `adjusted_p`, which allows for having looked at every term.
+        effect: The effect that was tested.
+        n: The number of patients whose outcomes were used.
+    """
+
+    p_value: float
+    summary: pd.DataFrame
+    effect: str
+    n: int
+
+    @property
+    def conclusion(self) -> str:
+        """What the test does and does not show."""
+        if self.p_value >= 0.05:
+            return (
+                "These data do not show that the covariates change the effect. Most trials are too small to rule "
+                "that out, and patients may also differ in ways that were not measured."
+            )
+        named = self.summary.index[self.summary["adjusted_p"] < 0.05]
+        where = f"most clearly with {listing(named)}" if len(named) else "though no single covariate stands out"
+        return f"The effect differs between patients, {where}. rule_value() says whether it pays to act on that."
+
+    def headline(self) -> str:
+        """The result in one line."""
+        return f"Heterogeneity of {self.effect} in {counted(self.n, 'patient')}: p = {self.p_value:.2g}"
+
+    def __repr__(self) -> str:
+        return as_text(self.headline(), self.summary, [self.conclusion])
+
+    def _repr_html_(self) -> str:
+        return as_html(self.headline(), self.summary, [self.conclusion])
+
+
+def heterogeneity(record: PotentialRecord, weights: Floats, label: str) -> Heterogeneity:
+    seen, trial = Observed.of(record), record.trial
+    if not seen.terms:
+        raise InputError("The model has no covariate that could change the effect. Give some in covariates=.")
+    used = (weights[seen.arm] != 0) & ~np.isnan(seen.y)
+    treated = weights[seen.arm[used]] > 0
+    if (fewest := int(np.bincount(treated, minlength=2).min())) < _FEWEST_OUTCOMES:
+        raise InputError(f"The test needs {_FEWEST_OUTCOMES} outcomes in each arm of {label}, and one has {fewest}.")
+    (x, _, spread), (y, _, unit) = in_standard_units(seen.x[used]), in_standard_units(seen.y[used])
+    found = interactions(x, seen.gaps[used], treated, y)
+    per_unit = unit / spread / np.concatenate([np.broadcast_to(one.scale, len(one.labels)) for one in seen.terms])
+    summary = pd.DataFrame(
+        {"change": found.slope * per_unit, "std_error": found.std_error * per_unit, "adjusted_p": found.adjusted_p},
+        index=pd.Index([label for term in seen.terms for label in term.labels], name="term"),
+    )
+    strongest = np.argsort(-np.abs(found.slope / found.std_error), kind="stable")
+    effect = f"{label} (the difference in {_SCALES.get(trial.family, 'means')} of {trial.description})"
+    return Heterogeneity(found.p_value, summary.iloc[strongest], effect, int(used.sum()))
