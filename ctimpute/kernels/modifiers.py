@@ -2,7 +2,8 @@
 
 Each predictor has a score for its interaction with the arm, at the fit without interactions. The sum of the squared
 scores finds many small interactions, and the largest finds one strong one. Flipping the residuals' signs gives the
-distribution of both, whatever the outcome's distribution and however its variance changes (Davidson and Flachaire 2008).
+distribution of both, whatever the outcome's distribution and however its variance changes. It is the wild
+bootstrap of Davidson and Flachaire (2008).
 """
 
 from typing import NamedTuple

@@ -31,7 +31,7 @@ class NormalPredictive:
     def of(cls, margins: Sequence[NormalMargin], observed: Floats) -> "NormalPredictive":
         """A margin with no regression behind it keeps its drawn mean."""
         lines = [one.line() if one.line else Line(one.mean, 0 * one.mean, 0 * one.sigma[:, 0]) for one in margins]
-        centre, leverage, excess = (np.stack([line[part] for line in lines], axis=-1) for part in range(3))
+        centre, leverage, excess = (np.stack(parts, axis=-1) for parts in zip(*(one[:3] for one in lines), strict=True))
         joint = None
         if errors := [line.errors for line in lines if line.errors is not None]:
             stacked = np.stack(errors, axis=2)

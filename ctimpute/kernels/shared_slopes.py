@@ -11,7 +11,7 @@ confounder's slope would move its effect into the treatment's (Hahn, Carvalho, P
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -48,6 +48,11 @@ def with_propensities(x: Floats, arm: Ints, arms: int) -> Floats:
     return np.hstack([np.eye(1 + p), np.vstack([-centre, slopes]) / scale])
 
 
+@cache
+def _mixing(arms: int) -> Floats:
+    return np.column_stack([np.ones(arms), helmert(arms).T])
+
+
 class Quadratic(NamedTuple):
     """Each arm's log-likelihood of its slopes b, as score'b - b' information b / 2."""
 
@@ -63,10 +68,10 @@ class SlopePrior:
     covariates: int  # p; the propensities follow
     noise_variance: float
 
-    @cached_property
+    @property
     def mixing(self) -> Floats:
         """Arms by (beta, deltas)."""
-        return np.column_stack([np.ones(self.arms), helmert(self.arms).T])
+        return _mixing(self.arms)
 
     @property
     def width(self) -> int:
@@ -134,19 +139,22 @@ class NormalArms:
     chances: Floats
 
     @classmethod
-    def fit(cls, sizes: Floats, means: Floats, cross: Floats) -> "NormalArms":
+    def fit(
+        cls, sizes: Floats, means: Floats, cross: Floats, earlier: tuple[Floats, Floats] | None = None
+    ) -> "NormalArms":
+        """`earlier` has the variances and the chances of a fit to much the same data. Those chances are kept."""
         arms, covariates = len(sizes), means.shape[1] - len(sizes)
-        squares, df = cross[:, -1, -1], sizes - 1
-        for turn in range(1 + _REFINEMENTS):
-            prior, likelihood = SlopePrior(arms, covariates, squares.sum() / df.sum()), _normal(cross, squares / df)
-            scales = prior.scales(1, 1)
-            if turn:
-                chances = prior.chances(likelihood)
-                scales = prior.scales_at(chances.argmax())
+        variances, chances = earlier or (cross[:, -1, -1] / (sizes - 1), np.empty(0))
+        for turn in range(1 if earlier else 1 + _REFINEMENTS):
+            prior = SlopePrior(arms, covariates, float(np.average(variances, weights=sizes - 1)))
+            likelihood = _normal(cross, variances)
+            chances = prior.chances(likelihood) if turn else chances
+            scales = prior.scales_at(chances.argmax()) if chances.size else prior.scales(1, 1)
             slopes, root = prior.posterior(likelihood, scales)
             line = np.column_stack([-slopes, np.ones(arms)])
             squares = np.maximum(np.einsum("ki,kij,kj->k", line, cross, line), 1e-12 * cross[:, -1, -1])
             df = np.maximum(sizes - 1 - np.sum(likelihood.information @ root * root, axis=(1, 2)), 1.0)
+            variances = squares / df
         return cls(prior, sizes, means, cross, squares, df, chances)
 
     def draw(self, rng: np.random.Generator, errors: int) -> tuple[Floats, Floats, Floats]:

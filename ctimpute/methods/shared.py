@@ -16,6 +16,7 @@ from ctimpute.methods.update import Task
 # Draws of the regression lines' errors in each imputation, from which patients' intervals get the lines' variance.
 # With 20 imputations that variance is then known to 6%.
 _ERRORS = 32
+_REFRESH = 10  # sweeps
 
 Fit = TypeVar("Fit")
 
@@ -34,21 +35,21 @@ class Predictors(NamedTuple):
         return cls([expansion[0] + part @ expansion[1:] for part in parts], expansion)
 
 
-def fit_normal_arms(predictors: Predictors, outcomes: Sequence[Floats]) -> NormalArms:
-    moments = [
-        means_and_cross(np.column_stack([x[:, 1:], y])) for x, y in zip(predictors.by_arm, outcomes, strict=True)
-    ]
-    means, cross = map(np.array, zip(*moments, strict=True))
-    return NormalArms.fit(np.array([len(y) for y in outcomes], dtype=float), means, cross)
-
-
 def normal_models(arms: Sequence[Arm]) -> list[OutcomeModel]:
     update, targets = arms[0].update, [arm.target for arm in arms]
     centre, scale = centre_and_scale(np.concatenate([target.observed for target in targets]))
 
     def fit(task: Task) -> tuple[NormalArms, Floats]:
         predictors = Predictors.of(task.x, [target.fit for target in targets])
-        return fit_normal_arms(predictors, [(one.observed - centre) / scale for one in targets]), predictors.expansion
+        rows = [
+            np.column_stack([x[:, 1:], (target.observed - centre) / scale])
+            for x, target in zip(predictors.by_arm, targets, strict=True)
+        ]
+        means, cross = map(np.array, zip(*map(means_and_cross, rows), strict=True))
+        earlier = None if _is_due(task, update.closing) else (task.memory["variances"], task.memory["chances"])
+        normal = NormalArms.fit(np.array([len(own) for own in rows], dtype=float), means, cross, earlier)
+        task.memory.update(variances=normal.squares / normal.df, chances=normal.chances)
+        return normal, predictors.expansion
 
     drawn = []
     for task in update.tasks():
@@ -76,8 +77,10 @@ def likelihood_models(family: LikelihoodFamily, arms: Sequence[Arm]) -> list[Out
 
     def fit(task: Task) -> tuple[Predictors, Floats]:
         predictors = Predictors.of(task.x, [target.fit for target in targets])
-        plain = list(map(family.likelihood, arms, cases_of(task, predictors, drawn=False)))
-        return predictors, laplace_chances(plain, prior)
+        if _is_due(task, update.closing):
+            plain = list(map(family.likelihood, arms, cases_of(task, predictors, drawn=False)))
+            task.memory["chances"] = laplace_chances(plain, prior)
+        return predictors, task.memory["chances"]
 
     solved: list[list[Solved]] = [[] for _ in arms]
     for task in update.tasks():
@@ -92,6 +95,12 @@ def likelihood_models(family: LikelihoodFamily, arms: Sequence[Arm]) -> list[Out
         for k, own in enumerate(solved):
             own.append(Solved(cases[k], likelihoods[k], thetas.get(k, np.empty(0))))
     return [family.assembled(arm, own) for arm, own in zip(arms, solved, strict=True)]
+
+
+def _is_due(task: Task, closing: bool) -> bool:
+    """Whether to judge the shrinkage afresh. That is most of the cost, and one sweep's imputations hardly move it."""
+    task.memory["visits"] = visits = task.memory.get("visits", -1) + 1
+    return closing or visits % _REFRESH == 0
 
 
 def _once_if_complete(task: Task, fit: Callable[[Task], Fit]) -> Fit:

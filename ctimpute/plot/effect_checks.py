@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ctimpute.checks import result_of
-from ctimpute.plot.style import GUIDE, IMPUTED, OBSERVED, label_ticks, legend, literal, panels, swatch
+from ctimpute.plot.style import GUIDE, IMPUTED, OBSERVED, canvas, label_ticks, legend, literal
 from ctimpute.trials import Heterogeneity, PotentialOutcomes
 from ctimpute.trials.potential.aliases import Contrast
 from ctimpute.trials.potential.held_out import effects_by_group
@@ -38,7 +38,7 @@ def held_out(
     weights, label = trial.contrast(contrast)
     predicted, pooled = effects_by_group(po.record, weights, groups, folds, repeats)
     realised = pooled.summary()
-    figure, (axes,) = panels(1, width=5.2, height=5.2)
+    figure, axes = canvas(width=5.2, height=5.2)
     axes.vlines(predicted, realised["conf_low"], realised["conf_high"], color=OBSERVED, linewidth=1)
     axes.plot(predicted, realised["estimate"], "o", color=OBSERVED)
     limits = np.array([axes.get_xlim(), axes.get_ylim()])
@@ -47,8 +47,7 @@ def held_out(
     level = axes.axhline(realised["estimate"].mean(), color=GUIDE, linestyle="--", linewidth=1)
     axes.set(xlim=ends, ylim=ends, xlabel="Predicted effect", ylabel="Realised effect")
     axes.set_title(f"Effect on {literal(trial.outcome, 20)} ({literal(label, 30)})")
-    entries = {"Group, 95% interval": swatch(OBSERVED), "As predicted": diagonal, "One effect for all": level}
-    legend(figure, entries)
+    legend(figure, {"Group, 95% interval": OBSERVED, "As predicted": diagonal, "One effect for all": level})
     return figure
 
 
@@ -67,11 +66,11 @@ def heterogeneity(test: Heterogeneity) -> Figure:
         >>> figure = ct.plot.heterogeneity(po.heterogeneity())
     """
     terms = result_of(test, Heterogeneity, "po.heterogeneity()").summary.dropna().head(_MOST_TERMS).iloc[::-1]
-    figure, (axes,) = panels(1, width=5.6, height=1.7 + 0.25 * len(terms))
+    figure, axes = canvas(width=5.6, height=1.7 + 0.25 * len(terms))
     colours = np.where(terms["adjusted_p"] < 0.05, OBSERVED, GUIDE)
     axes.barh(range(len(terms)), terms["change"] / terms["std_error"], height=0.6, color=colours)
     axes.axvline(0, color="black", linewidth=0.8)
     label_ticks(axes, "y", terms.index)
     axes.set(xlabel="Change in the effect, in standard errors", title=f"All terms together: p = {test.p_value:.2g}")
-    legend(figure, {"Adjusted p < 0.05": swatch(OBSERVED), "Could be chance": swatch(GUIDE)})
+    legend(figure, {"Adjusted p < 0.05": OBSERVED, "Could be chance": GUIDE})
     return figure

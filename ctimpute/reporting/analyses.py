@@ -36,7 +36,7 @@ def section_for(result: Any) -> Section:
             table = Tabular(result.summary, "The effect at each delta.")
             return Section("Tipping point", [Picture(plot.tipping_point(result), f"{title}."), *points, table])
         case Heterogeneity():
-            table = Table(result.summary, "The change in the effect for each unit of a term, one term at a time.")
+            table = Tabular(result.summary, "The change in the effect for each unit of a term, one term at a time.")
             picture = Picture(plot.heterogeneity(result), "The same changes, in standard errors.")
             return Section("Does the effect differ?", [f"{result.headline()}.", result.conclusion, table, picture])
         case Sensitivity():

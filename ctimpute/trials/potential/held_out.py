@@ -97,7 +97,5 @@ def effects_by_group(
 
 def _overlap_note(found: Sequence[Split]) -> list[str]:
     share = np.mean([split.unlikely.max(axis=1) for split in found])
-    note = (
-        f"{share:.0%} of patients had almost no chance of being seen in some arm, so for them this rests on the model."
-    )
+    note = f"{share:.0%} of patients had almost no chance of being seen in some arm, so theirs rests on the model."
     return [note] if share >= 0.05 else []

@@ -4,7 +4,7 @@ import numpy as np
 
 from ctimpute.errors import warn
 from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.outcome_models import LinearModel
+from ctimpute.kernels.outcome_models import CountModel, CoxModel, LinearModel, OrdinalModel
 from ctimpute.methods.families import LikelihoodFamily
 from ctimpute.methods.spc import SPC
 from ctimpute.trials.potential.draws import PotentialRecord
@@ -24,12 +24,13 @@ def warn_if_mostly_noise(record: PotentialRecord, contrasts: Floats) -> None:
     x = record.design(draws, slice(1))[0, record.imputations.training[draws.rows], 1:]
     if x.shape[1] < _FEWEST_PREDICTORS:
         return
+    models = [one for one in draws.models if isinstance(one, LinearModel | OrdinalModel | CountModel | CoxModel)]
     family, covariance = method.outcome_family, np.cov(x.T)
     if isinstance(family, LikelihoodFamily):
         variance = family.noise_variance
     else:
-        variance = np.mean([model.sigma**2 for model in draws.models if isinstance(model, LinearModel)])
-    slopes = np.tensordot(contrasts, [model.coefficients[:, 1:] for model in draws.models], 1)
+        variance = float(np.mean([model.sigma**2 for model in models if isinstance(model, LinearModel)]))
+    slopes = np.tensordot(contrasts, [model.coefficients[:, 1:] for model in models], 1)
     centre = slopes.mean(axis=1)
     errors = slopes - centre[:, None]
     noise = np.sum(errors @ covariance * errors, axis=(1, 2)) / (m - 1)
