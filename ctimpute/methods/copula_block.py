@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.copula import Evidence, draw_outcomes
 from ctimpute.kernels.outcome_models import OutcomeModel, Rows
 from ctimpute.methods.contract import NUMBERS, Method
-from ctimpute.methods.rho import checked_rho, correlations, rho_for
+from ctimpute.methods.rho import Rho, checked_rho, correlations, rho_for
 from ctimpute.methods.step import Step
 from ctimpute.methods.update import Update
 
@@ -25,7 +24,7 @@ class CopulaBlock(Method):
     joint = True
     closes = True
 
-    rho: Any
+    rho: Rho
 
     def __post_init__(self) -> None:
         super().__post_init__()

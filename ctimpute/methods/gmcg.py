@@ -45,13 +45,24 @@ def noise_limits(cohort: Cohort, sds: Floats) -> tuple[Floats, Floats]:
 class GMCG(NumericBlock):
     """Impute a block of visits, or one column, from a mixture of normals with a few hidden dimensions.
 
-    The predictors shift the measurements, each component's state, and the odds of each component. The parameters
-    are fitted again to a bootstrap sample for every draw. Options left at None are chosen from the data.
+    The predictors shift the measurements, each component's state, and the odds of each component. The parameters are
+    fitted again to a bootstrap sample for every draw. Options left at None are chosen from the data.
 
-    states: the number of hidden dimensions.
-    components: the number of normals in the mixture.
-    noise: the standard deviation of each measurement's noise, in the columns' units.
-    max_iter: the most iterations of EM.
+    Args:
+        states: The number of hidden dimensions.
+        components: The number of normals in the mixture.
+        noise: The standard deviation of each measurement's noise, in the columns' units.
+        max_iter: The most iterations of EM.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> method = {"both": ct.methods.GMCG(states=1, components=1)}
+        >>> imp = ct.mice(data, blocks={"both": ["x", "y"]}, method=method, m=2, maxit=1, seed=1)
+        >>> int(imp.complete(1)["x"].isna().sum())
+        0
+
+    References:
+        Ahn and Vashist, Gaussian Mixture Counterfactual Generator.
     """
 
     name = "gmcg"

@@ -59,7 +59,18 @@ def _values(task: Task, mean: Floats, sigma: float) -> Floats:
 class LassoNorm(Lasso, ChainMethod):
     """The lasso line of a Bayesian bootstrap of the rows, plus normal noise.
 
-    nfolds: the folds of the cross-validation that chooses the penalty.
+    Args:
+        nfolds: The folds of the cross-validation that chooses the penalty, at least 3.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> imp = ct.mice(data, method={"x": ct.methods.LassoNorm(nfolds=3)}, m=2, maxit=1, seed=1)
+        >>> int(imp.complete(1)["x"].isna().sum())
+        0
+
+    References:
+        Zhao and Long (2016), Statistical Methods in Medical Research 25, 2021-2035.
+        Deng, Chang, Ido and Long (2016), Scientific Reports 6, 21689.
     """
 
     name = "lasso.norm"
@@ -79,7 +90,18 @@ class LassoNorm(Lasso, ChainMethod):
 class LassoSelectNorm(Lasso, ChainMethod):
     """Bayesian linear regression on the predictors that the lasso selects.
 
-    nfolds: the folds of the cross-validation that chooses the penalty.
+    Args:
+        nfolds: The folds of the cross-validation that chooses the penalty, at least 3.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> imp = ct.mice(data, method={"x": ct.methods.LassoSelectNorm(nfolds=3)}, m=2, maxit=1, seed=1)
+        >>> int(imp.complete(1)["x"].isna().sum())
+        0
+
+    References:
+        Zhao and Long (2016), Statistical Methods in Medical Research 25, 2021-2035.
+        Deng, Chang, Ido and Long (2016), Scientific Reports 6, 21689.
     """
 
     name = "lasso.select.norm"
@@ -98,7 +120,19 @@ class LassoSelectNorm(Lasso, ChainMethod):
 class LassoLogReg(Lasso, LogReg):
     """The logistic lasso of a Bayesian bootstrap of the rows, which never loses a rare class.
 
-    nfolds: the folds of the cross-validation that chooses the penalty.
+    Args:
+        nfolds: The folds of the cross-validation that chooses the penalty, at least 3.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> data["x"] = pd.cut(data["x"], [-np.inf, 2, np.inf], labels=["low", "high"])
+        >>> imp = ct.mice(data, method={"x": ct.methods.LassoLogReg(nfolds=3)}, m=2, maxit=1, seed=1)
+        >>> sorted(imp.complete(1)["x"].unique())
+        ['high', 'low']
+
+    References:
+        Zhao and Long (2016), Statistical Methods in Medical Research 25, 2021-2035.
+        Deng, Chang, Ido and Long (2016), Scientific Reports 6, 21689.
     """
 
     name = "lasso.logreg"
@@ -112,7 +146,19 @@ class LassoLogReg(Lasso, LogReg):
 class LassoSelectLogReg(Lasso, LogReg):
     """Bayesian logistic regression on the predictors that the lasso selects.
 
-    nfolds: the folds of the cross-validation that chooses the penalty.
+    Args:
+        nfolds: The folds of the cross-validation that chooses the penalty, at least 3.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> data["x"] = pd.cut(data["x"], [-np.inf, 2, np.inf], labels=["low", "high"])
+        >>> imp = ct.mice(data, method={"x": ct.methods.LassoSelectLogReg(nfolds=3)}, m=2, maxit=1, seed=1)
+        >>> sorted(imp.complete(1)["x"].unique())
+        ['high', 'low']
+
+    References:
+        Zhao and Long (2016), Statistical Methods in Medical Research 25, 2021-2035.
+        Deng, Chang, Ido and Long (2016), Scientific Reports 6, 21689.
     """
 
     name = "lasso.select.logreg"

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.likelihoods import Likelihood, Multinomial, ProportionalOdds
 from ctimpute.kernels.logistic import Mode, draw_classes, draw_parameters, find_mode, pseudo_cases, slope_precision
 from ctimpute.kernels.regression import screen
@@ -37,7 +37,7 @@ def fit_logistic(
     means: Floats,
     cross: Floats,
     *,
-    use: np.ndarray | None = None,
+    use: Bools | None = None,
     weights: Floats | None = None,
 ) -> LogisticFit:
     """Fit the target's classes on the step's predictors, starting from the last sweep's coefficients.

@@ -20,13 +20,23 @@ _REPEATABLE = {"num_threads": 1, "deterministic": True, "force_col_wise": True, 
 
 @dataclass(frozen=True)
 class MiceForest(TreeMethod):
-    """Borrow the value of an observed row whose prediction by miceforest's model is near.
-
-    mean_match_candidates: how many of the nearest rows to choose among.
-    boosting: "random_forest", which is that package's default, or "gbdt" for gradient boosting.
-    num_iterations, max_depth, min_data_in_leaf, learning_rate: as in LightGBM. Only "gbdt" has a rate.
+    """Borrow the value of an observed row whose prediction by miceforest's model is near. Needs the extra `forest`.
 
     Improper: the donors' predictions come from a model that has seen their values.
+
+    Args:
+        mean_match_candidates: How many of the nearest rows to choose among.
+        boosting: "random_forest", which is that package's default, or "gbdt" for gradient boosting.
+        num_iterations: The number of trees.
+        max_depth: The most splits from the root to a leaf.
+        min_data_in_leaf: The fewest rows in a leaf.
+        learning_rate: The weight of each new tree. Only "gbdt" has one.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> imp = ct.mice(data, method={"x": ct.methods.MiceForest(num_iterations=8)}, m=2, maxit=1, seed=1)
+        >>> bool(imp.complete(1)["x"].isin(data["x"].dropna()).all())  # only observed values
+        True
     """
 
     name = "miceforest"

@@ -19,10 +19,21 @@ from ctimpute.methods.update import Task
 
 @dataclass(frozen=True)
 class Midastouch(ChainMethod):
-    """Distance-aided matching on a bootstrap sample; Gaffert, Meinfelder and Bosch (2016).
+    """Distance-aided matching on a bootstrap sample: every observed row can donate, the nearer the likelier.
 
-    midas_kappa: a donor's chance falls with its distance to this power. By default the power grows with R^2.
-    outout: predict each donor by a model that leaves it out, as the recipients are left out.
+    Args:
+        midas_kappa: A donor's chance falls with its distance to this power. By default the power grows with R^2.
+        outout: Whether each donor is predicted by a model that leaves it out, as the recipients are left out.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> imp = ct.mice(data, method={"x": ct.methods.Midastouch(midas_kappa=3)}, m=2, maxit=1, seed=1)
+        >>> bool(imp.complete(1)["x"].isin(data["x"].dropna()).all())  # only observed values
+        True
+
+    References:
+        Siddique and Belin (2008), Statistics in Medicine 27, 83-102.
+        Gaffert, Meinfelder and Bosch (2016), Towards an MI-proper predictive mean matching.
     """
 
     name = "midastouch"

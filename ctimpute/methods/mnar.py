@@ -98,8 +98,18 @@ class Shifted(Method):
 class MNARNorm(Shifted):
     """Bayesian linear regression, with the mean of the missing values shifted.
 
-    ums: the shift, in the column's units (days for dates). A number, or an expression in other columns, such
-        as "-3 + 2*age" or "-5 * (arm == 'active')".
+    Args:
+        ums: The shift, in the column's units (days for dates). A number, or an expression in other columns, such as "-3
+            + 2*age" or "-5 * (arm == 'active')".
+
+    Examples:
+        >>> data = pd.DataFrame({"x": [1, 2, 3, 4, 5, 6, 7], "y": [1.2, 1.9, 3.1, 4.0, 4.8, 6.1, None]})
+        >>> mar, worse = (ct.mice(data, method={"y": ct.methods.MNARNorm(ums)}, seed=1) for ums in (0, -3))
+        >>> (worse.complete(1) - mar.complete(1))["y"].round(6).tolist()
+        [0.0, 0.0, 0.0, 0.0, 0.0, 0.0, -3.0]
+
+    References:
+        Tompsett, Leacy, Moreno-Betancur, Heron and White (2018), Statistics in Medicine 37, 2338-2353.
     """
 
     name = "mnar.norm"
@@ -119,7 +129,18 @@ class MNARNorm(Shifted):
 class MNARLogReg(Shifted, LogReg):
     """Bayesian logistic regression, with the log odds of the missing values shifted.
 
-    ums: what is added to the log odds of the second level. A number, or an expression in other columns.
+    Args:
+        ums: What is added to the log odds of the second level. A number, or an expression in other columns.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> data["x"] = pd.cut(data["x"], [-np.inf, 2, np.inf], labels=["low", "high"])
+        >>> imp = ct.mice(data, method={"x": ct.methods.MNARLogReg(50)}, m=2, maxit=1, seed=1)
+        >>> set(imp.complete(1)["x"][data["x"].isna()])
+        {'high'}
+
+    References:
+        Tompsett, Leacy, Moreno-Betancur, Heron and White (2018), Statistics in Medicine 37, 2338-2353.
     """
 
     name = "mnar.logreg"

@@ -18,12 +18,23 @@ from ctimpute.methods.update import Task
 
 @dataclass(frozen=True)
 class MPMM(ChainMethod):
-    """Fill all of a row's holes in a block from one donor; Cai, van Buuren and Vink (2022).
+    """Fill all of a row's holes in a block from one donor.
 
-    donors: how many of the nearest rows to choose among.
+    Rows are matched on the best-predicted combination of the columns to fill, so that squares, sums and other ties
+    among these survive. The cells that a row has in the block stay, and join its predictors.
 
-    Rows are matched on the best-predicted combination of the columns to fill, so that squares, sums and other
-    ties among these survive. The cells that a row has in the block stay, and join its predictors.
+    Args:
+        donors: How many of the nearest rows to choose among.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> method = {"both": ct.methods.MPMM(donors=3)}
+        >>> imp = ct.mice(data, blocks={"both": ["x", "y"]}, method=method, m=2, maxit=1, seed=1)
+        >>> bool(imp.complete(1)["x"].isin(data["x"].dropna()).all())  # only observed values
+        True
+
+    References:
+        Cai, van Buuren and Vink (2022).
     """
 
     name = "mpmm"

@@ -7,6 +7,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ctimpute.checks import finite_number, listed_numbers, one_of, whole_number
 from ctimpute.columns.coding import Kind
@@ -21,6 +22,7 @@ from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.methods.copula_block import CopulaBlock
 from ctimpute.methods.families import Arm, Binary, Gaussian
 from ctimpute.methods.linear import log_screening
+from ctimpute.methods.rho import Rho
 from ctimpute.methods.step import Step, Target
 from ctimpute.methods.update import Task, Update
 
@@ -32,31 +34,43 @@ _WIDEST = 2048
 class MTAL(CopulaBlock):
     """Impute a block with one column for each group's outcome, by an ensemble of networks. Needs the extra `mtal`.
 
-    rho: the correlation of a patient's residuals, as in `SPC`.
-    family: "gaussian" or "binary". The default is binary if every outcome is 0 or 1.
-    layers: the hidden layers' widths.
-    selection: whether each head starts with the one-to-one selection layer.
-    penalty, l1_ratio: the elastic net's strength, and the lasso's share in it. An infinite strength leaves the
-        group's mean.
-    adversary: the discriminator's weight, or 0 for none.
-    steps: the gradient steps for a head, in batches of 32. The default grows with the group.
+    `penalty`, `l1_ratio` and `adversary` are each a number, or a list from which five-fold cross-validation chooses for
+    each group. `ct.mtal` sets the block up.
 
-    `penalty`, `l1_ratio` and `adversary` are each a number, or a list from which five-fold cross-validation
-    chooses for each group. `ct.mtal` sets the block up.
+    Args:
+        rho: The correlation of a patient's residuals, as in `SPC`.
+        family: "gaussian" or "binary". The default is binary if every outcome is 0 or 1.
+        layers: The hidden layers' widths.
+        selection: Whether each head starts with the one-to-one selection layer.
+        penalty: The elastic net's strength. An infinite one leaves the group's mean, and trains nothing.
+        l1_ratio: The lasso's share in the elastic net.
+        adversary: The discriminator's weight, or 0 for none.
+        steps: The gradient steps for a head, in batches of 32. The default grows with the group.
+
+    Examples:
+        >>> trial = ct.simulate.trial(80, seed=1).data
+        >>> data = trial[["x"]].join(trial.pivot(columns="arm", values="y").add_prefix("y"))
+        >>> method = {"arms": ct.methods.MTAL(rho=0.7, penalty=np.inf)}
+        >>> imp = ct.mice(data, blocks={"arms": ["y0", "y1"]}, method=method, m=2, maxit=1, seed=1)
+        >>> imp.complete(1).count().to_dict()
+        {'x': 80, 'y0': 80, 'y1': 80}
+
+    References:
+        Chu, Rathbun and Li, Multi-Task Adversarial Learning for Treatment Effect Estimation in Basket Trials.
     """
 
     name = "mtal"
     kinds = frozenset({Kind.NUMERIC, Kind.BINARY})
     costly_setup = True
 
-    rho: Any = 0.0
+    rho: Rho = 0.0
     _: KW_ONLY
     family: str | None = None
     layers: Sequence[int] = (50, 50)
     selection: bool = True
-    penalty: Any = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1, math.inf)
-    l1_ratio: Any = (0.5, 0.9)
-    adversary: Any = (0.0, 0.1, 1.0)
+    penalty: ArrayLike = (1e-4, 3e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1, math.inf)
+    l1_ratio: ArrayLike = (0.5, 0.9)
+    adversary: ArrayLike = (0.0, 0.1, 1.0)
     steps: int | None = None
 
     def __post_init__(self) -> None:
@@ -122,7 +136,7 @@ class MTAL(CopulaBlock):
         seed = task.rng.bit_generator.seed_seq.entropy  # type: ignore[attr-defined]
         position = task.step.targets.index(target)
         if (key := f"tuned {position} {seed}") not in task.step.prepared:
-            candidates = Candidates(self.penalty, self.l1_ratio, self.adversary)
+            candidates = Candidates(*(tuple(listed_numbers(getattr(self, name), name)) for name in Candidates._fields))
             task.step.prepared[key] = tune(group, candidates, np.random.default_rng([seed, position + 1]))
         return task.step.prepared[key]
 

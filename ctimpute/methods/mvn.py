@@ -25,9 +25,18 @@ from ctimpute.methods.update import Task
 class MVN(NumericBlock):
     """Regress a block on its predictors, and draw each row's holes given the cells that it has.
 
-    n_iter: the rounds of data augmentation in each update. A monotone pattern, such as dropout, needs none.
+    Args:
+        n_iter: The rounds of data augmentation in each update. A monotone pattern, such as dropout, needs none.
 
-    Schafer (1997), chapters 5 and 6.
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> method = {"both": ct.methods.MVN(n_iter=5)}
+        >>> imp = ct.mice(data, blocks={"both": ["x", "y"]}, method=method, m=2, maxit=1, seed=1)
+        >>> int(imp.complete(1)["x"].isna().sum())
+        0
+
+    References:
+        Schafer (1997), Analysis of Incomplete Multivariate Data, chapters 5 and 6.
     """
 
     name = "mvn"

@@ -35,14 +35,24 @@ class Matching(Method):
 
 @dataclass(frozen=True)
 class PMM(Matching):
-    """Borrow the value of an observed row whose predicted mean is near; Little (1988).
-
-    donors: how many of the nearest rows to choose among.
-    matchtype: 1 predicts donors by the estimated coefficients and recipients by drawn ones. 0 estimates
-        both, which is improper, and 2 draws both.
-    exclude: observed values that are never imputed, such as a code for "refused". They fit nothing.
+    """Predictive mean matching: borrow the value of an observed row whose predicted mean is near.
 
     Ordered levels are matched on their rank, and nominal ones on their best-predicted scoring.
+
+    Args:
+        donors: How many of the nearest rows to choose among.
+        matchtype: 1 predicts donors by the estimated coefficients and recipients by drawn ones. 0 estimates both, which
+            is improper, and 2 draws both.
+        exclude: Observed values that are never imputed, such as a code for "refused". They fit nothing.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> imp = ct.mice(data, method={"x": ct.methods.PMM(donors=3)}, m=2, maxit=1, seed=1)
+        >>> bool(imp.complete(1)["x"].isin(data["x"].dropna()).all())  # only observed values
+        True
+
+    References:
+        Little (1988), Journal of Business & Economic Statistics 6, 287-296.
     """
 
     name = "pmm"

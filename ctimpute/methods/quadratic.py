@@ -23,11 +23,21 @@ _FLAT = 1e-10  # a slope between standardised columns that is rounding error
 
 @dataclass(frozen=True)
 class Quadratic(ChainMethod):
-    """Match on the combination b1 y + b2 y^2, then draw one of its two roots; Vink and van Buuren (2013).
-
-    quad_outcome: the outcome of the analysis `outcome ~ y + y^2`. It must predict this column.
+    """Match on the combination b1 y + b2 y^2, then draw one of its two roots.
 
     If the data hold the square too, impute it passively, by "~ I(y^2)".
+
+    Args:
+        quad_outcome: The outcome of the analysis `outcome ~ y + y^2`. It must predict this column.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> imp = ct.mice(data, method={"x": ct.methods.Quadratic("y")}, m=2, maxit=1, seed=1)
+        >>> int(imp.complete(1)["x"].isna().sum())
+        0
+
+    References:
+        Vink and van Buuren (2013), Sociological Methods & Research 42, 598-607.
     """
 
     name = "quadratic"

@@ -1,10 +1,11 @@
 """The partial correlation between potential outcomes: a number, a matrix, or a distribution."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ctimpute.checks import all_among, is_number, label_positions
 from ctimpute.errors import InputError, listing, quoted
@@ -13,6 +14,15 @@ from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.copula import exchangeable
 
 _ROUNDING = 1e-10
+
+
+class Distribution(Protocol):
+    """A frozen distribution of scipy.stats, such as `beta(7, 3)`."""
+
+    def ppf(self, q: ArrayLike, /) -> ArrayLike: ...
+
+
+Rho: TypeAlias = float | ArrayLike | pd.DataFrame | Distribution
 
 
 def checked_rho(rho: Any) -> Any:

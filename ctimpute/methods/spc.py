@@ -26,15 +26,29 @@ def outcomes_needed(slopes: int, shrinkage: bool) -> int:
 class SPC(CopulaBlock):
     """Impute a block with one column for each arm's outcome, given how they correlate.
 
-    rho: their correlation given the predictors, which no data can supply. A number, a matrix over the block's
-        columns, or a frozen scipy distribution that is drawn once for each imputation. Unless the family is
-        "gaussian", it is the correlation of the outcomes' normal scores.
-    family: "gaussian", "binary", "ordinal", "count", "survival" or "empirical".
-    shrinkage: whether the slopes get a ridge penalty, whose size is learnt from the data.
-    horizon, censored: for "survival". The block's times are cut off at the horizon, and are missing where
-        follow-up ended before it. `censored` names, for each column of the block, a column with those ends.
-
     The treatment should predict every incomplete covariate, and not this block. `ct.spc` arranges all that.
+
+    Args:
+        rho: Their correlation given the predictors, which no data can supply. A number, a matrix over the block's
+            columns, or a frozen scipy distribution that is drawn once for each imputation. Unless the family is
+            "gaussian", it is the correlation of the outcomes' normal scores.
+        family: "gaussian", "binary", "ordinal", "count", "survival" or "empirical".
+        shrinkage: Whether the slopes get a ridge penalty, whose size is learnt from the data.
+        horizon: For "survival": the time at which the block's times are cut off. They are missing where follow-up ended
+            before it.
+        censored: For "survival": for each column of the block, a column with the times at which follow-up ended.
+
+    Examples:
+        >>> trial = ct.simulate.trial(80, seed=1).data
+        >>> data = trial[["x"]].join(trial.pivot(columns="arm", values="y").add_prefix("y"))
+        >>> method = {"arms": ct.methods.SPC(rho=0.7)}
+        >>> imp = ct.mice(data, blocks={"arms": ["y0", "y1"]}, method=method, m=2, maxit=1, seed=1)
+        >>> imp.complete(1).count().to_dict()
+        {'x': 80, 'y0': 80, 'y1': 80}
+
+    References:
+        Cai, van Buuren and Vink, How to relate potential outcomes: estimating individual treatment effects under a
+        given specified partial correlation.
     """
 
     name = "spc"

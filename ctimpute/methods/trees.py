@@ -44,12 +44,22 @@ class TreeMethod(ChainMethod):
 
 @dataclass(frozen=True)
 class CART(TreeMethod):
-    """Borrow the value of an observed row in the same leaf of a tree; Burgette and Reiter (2010).
-
-    minbucket: the fewest rows in a leaf. A node is split only if it has three times as many.
-    cp: a split must remove this share of the column's variance, or of its Gini index.
+    """Borrow the value of an observed row in the same leaf of a tree.
 
     Improper: the tree is taken for the truth.
+
+    Args:
+        minbucket: The fewest rows in a leaf. A node is split only if it has three times as many.
+        cp: A split must remove this share of the column's variance, or of its Gini index.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> imp = ct.mice(data, method={"x": ct.methods.CART(minbucket=10)}, m=2, maxit=1, seed=1)
+        >>> bool(imp.complete(1)["x"].isin(data["x"].dropna()).all())  # only observed values
+        True
+
+    References:
+        Burgette and Reiter (2010), American Journal of Epidemiology 172, 1070-1076.
     """
 
     name = "cart"
@@ -72,9 +82,19 @@ class CART(TreeMethod):
 
 @dataclass(frozen=True)
 class RF(TreeMethod):
-    """Borrow from the rows that share a leaf in a random forest; Doove, van Buuren and Dusseldorp (2014).
+    """Borrow from the rows that share a leaf in a random forest.
 
-    ntree: the number of trees. Each grows on a bootstrap sample, and tries sqrt(p) predictors at a split.
+    Args:
+        ntree: The number of trees. Each grows on a bootstrap sample, and tries sqrt(p) predictors at a split.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> imp = ct.mice(data, method={"x": ct.methods.RF(ntree=5)}, m=2, maxit=1, seed=1)
+        >>> bool(imp.complete(1)["x"].isin(data["x"].dropna()).all())  # only observed values
+        True
+
+    References:
+        Doove, van Buuren and Dusseldorp (2014), Computational Statistics & Data Analysis 72, 92-104.
     """
 
     name = "rf"

@@ -22,9 +22,7 @@ def draw_parameters(
     last = visits - 1 - np.argmax(~np.isnan(y[:, ::-1]), axis=1)
     gapped = np.flatnonzero((~np.isnan(y)).sum(axis=1) <= last)
     ending = [[np.flatnonzero((group == g) & (last == j)) for j in range(visits)] for g in range(groups)]
-    degrees = np.array(
-        [[np.count_nonzero((group == g) & (last >= j)) + j + 3 for j in range(visits)] for g in range(groups)]
-    )
+    degrees = [[np.count_nonzero((group == g) & (last >= j)) + j + 3 for j in range(visits)] for g in range(groups)]
     chi = np.sqrt([rng.chisquare(degrees, (rounds, groups, visits)) for rng in rngs])
     for_slopes, for_factors = normals(rngs, rounds, q * visits, 1), normals(rngs, rounds, groups, visits, visits)
     for_gaps, covariances, y = normals(rngs, rounds, len(gapped), visits, 1), start, np.nan_to_num(y)

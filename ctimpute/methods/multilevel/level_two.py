@@ -148,11 +148,22 @@ class ClusterNorm(LevelTwo):
 
 @dataclass(frozen=True)
 class ClusterPMM(LevelTwo, Matching):
-    """Predictive mean matching with one row for each cluster. The options are those of `PMM`.
+    """Predictive mean matching with one row for each cluster, for a column such as a centre's size.
 
-    donors: how many of the nearest clusters to choose among.
-    matchtype: 1 predicts donors by the estimated coefficients and recipients by drawn ones. 0 estimates
-        both, which is improper, and 2 draws both.
+    Args:
+        donors: How many of the nearest clusters to choose among.
+        matchtype: 1 predicts donors by the estimated coefficients and recipients by drawn ones. 0 estimates both, which
+            is improper, and 2 draws both.
+
+    Examples:
+        >>> data = ct.simulate.trial(24, seed=1).data.assign(centre=np.arange(24) % 8)
+        >>> data["x"] = data["centre"].map({0: 120, 1: 450, 2: 80, 3: 300, 4: 210, 5: 95, 6: 640})
+        >>> roles = pd.DataFrame(0, index=data.columns, columns=data.columns)
+        >>> roles.loc["x", ["y", "centre"]] = 1, -2  # a predictor, and the cluster
+        >>> method = {"x": ct.methods.ClusterPMM(donors=3)}
+        >>> imp = ct.mice(data, method=method, predictor_matrix=roles, m=2, maxit=1, seed=1)
+        >>> imp.complete(1).query("centre == 7")["x"].nunique()  # one value for the whole centre
+        1
     """
 
     name = "2lonly.pmm"

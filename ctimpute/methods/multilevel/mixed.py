@@ -112,9 +112,23 @@ def _ridge(effects: Effects, estimate: Floats) -> tuple[Floats, Floats]:
 
 @dataclass(frozen=True)
 class TwoLevelPan(MixedNormal):
-    """A linear mixed model with one residual variance; Schafer and Yucel (2002).
+    """A linear mixed model with one residual variance.
 
-    iterations: the Gibbs steps at each update. The first update takes four times as many.
+    Args:
+        iterations: The Gibbs steps in each update. The first update takes four times as many.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> data["centre"] = np.arange(80) % 8
+        >>> roles = pd.DataFrame(0, index=data.columns, columns=data.columns)
+        >>> roles.loc["x", ["y", "centre"]] = 1, -2  # a predictor, and the cluster
+        >>> method = {"x": ct.methods.TwoLevelPan(iterations=5)}
+        >>> imp = ct.mice(data, method=method, predictor_matrix=roles, m=2, maxit=1, seed=1)
+        >>> int(imp.complete(1)["x"].isna().sum())
+        0
+
+    References:
+        Schafer and Yucel (2002), Journal of Computational and Graphical Statistics 11, 437-457.
     """
 
     name = "2l.pan"
@@ -122,9 +136,23 @@ class TwoLevelPan(MixedNormal):
 
 @dataclass(frozen=True)
 class TwoLevelLmer(MixedNormal):
-    """The model of `TwoLevelPan`, whose posterior mice approximates under this name; Jolani (2018).
+    """The model of `TwoLevelPan`, whose posterior mice approximates under this name.
 
-    iterations: the Gibbs steps at each update. The first update takes four times as many.
+    Args:
+        iterations: The Gibbs steps in each update. The first update takes four times as many.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> data["centre"] = np.arange(80) % 8
+        >>> roles = pd.DataFrame(0, index=data.columns, columns=data.columns)
+        >>> roles.loc["x", ["y", "centre"]] = 1, -2  # a predictor, and the cluster
+        >>> method = {"x": ct.methods.TwoLevelLmer(iterations=5)}
+        >>> imp = ct.mice(data, method=method, predictor_matrix=roles, m=2, maxit=1, seed=1)
+        >>> int(imp.complete(1)["x"].isna().sum())
+        0
+
+    References:
+        Jolani (2018), Biometrical Journal 60, 333-351.
     """
 
     name = "2l.lmer"
@@ -132,9 +160,23 @@ class TwoLevelLmer(MixedNormal):
 
 @dataclass(frozen=True)
 class TwoLevelNorm(MixedNormal):
-    """A linear mixed model with a residual variance for each cluster; Kasim and Raudenbush (1998).
+    """A linear mixed model with a residual variance for each cluster.
 
-    iterations: the Gibbs steps at each update. The first update takes four times as many.
+    Args:
+        iterations: The Gibbs steps in each update. The first update takes four times as many.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> data["centre"] = np.arange(80) % 8
+        >>> roles = pd.DataFrame(0, index=data.columns, columns=data.columns)
+        >>> roles.loc["x", ["y", "centre"]] = 1, -2  # a predictor, and the cluster
+        >>> method = {"x": ct.methods.TwoLevelNorm(iterations=5)}
+        >>> imp = ct.mice(data, method=method, predictor_matrix=roles, m=2, maxit=1, seed=1)
+        >>> int(imp.complete(1)["x"].isna().sum())
+        0
+
+    References:
+        Kasim and Raudenbush (1998), Journal of Educational and Behavioral Statistics 23, 93-116.
     """
 
     name = "2l.norm"
@@ -143,9 +185,24 @@ class TwoLevelNorm(MixedNormal):
 
 @dataclass(frozen=True)
 class TwoLevelBin(Mixed):
-    """A logistic mixed model, for a column with two values; Jolani et al. (2015).
+    """A logistic mixed model, for a column with two values.
 
-    iterations: the Gibbs steps at each update. The first update takes four times as many.
+    Args:
+        iterations: The Gibbs steps in each update. The first update takes four times as many.
+
+    Examples:
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> data["x"] = pd.cut(data["x"], [-np.inf, 2, np.inf], labels=["low", "high"])
+        >>> data["centre"] = np.arange(80) % 8
+        >>> roles = pd.DataFrame(0, index=data.columns, columns=data.columns)
+        >>> roles.loc["x", ["y", "centre"]] = 1, -2  # a predictor, and the cluster
+        >>> method = {"x": ct.methods.TwoLevelBin(iterations=5)}
+        >>> imp = ct.mice(data, method=method, predictor_matrix=roles, m=2, maxit=1, seed=1)
+        >>> sorted(imp.complete(1)["x"].unique())
+        ['high', 'low']
+
+    References:
+        Jolani, Debray, Koffijberg, van Buuren and Moons (2015), Statistics in Medicine 34, 1841-1863.
     """
 
     name = "2l.bin"

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ctimpute.checks import all_among, by_label, finite_number, label_positions, listed_numbers
 from ctimpute.errors import InputError, counted, listing
@@ -14,6 +15,7 @@ from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Floats, Ints
 
 Arms = tuple[int, ...]  # positions among a trial's arms
+Delta = ArrayLike | Mapping[Any, ArrayLike | Mapping[Any, float]] | pd.DataFrame  # by arm, by visit, or by both
 
 _MOST_GRID_POINTS = 250_000  # 500 by 500, which takes about a minute
 

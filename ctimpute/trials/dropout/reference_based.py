@@ -17,13 +17,14 @@ from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.mmrm.strategies import STRATEGIES
 from ctimpute.methods.reference import Reference, rare_levels
 from ctimpute.pooling import Mipo
+from ctimpute.sampler.aliases import Methods, Seed
 from ctimpute.sampler.arguments import checked_frame
 from ctimpute.sampler.mids import Mids
 from ctimpute.trials.arms import check_arms, check_covariates, contrast_weights, require_modellable
 from ctimpute.trials.block import free_name, impute_block
 from ctimpute.trials.doubts import arm_doubts
 from ctimpute.trials.dropout.ancova import Ancova, AncovaFits
-from ctimpute.trials.dropout.deltas import Arms, DeltaReader, in_words, offsets
+from ctimpute.trials.dropout.deltas import Arms, Delta, DeltaReader, in_words, offsets
 from ctimpute.trials.dropout.events import DEFAULT_STRATEGY, patient_events
 from ctimpute.trials.dropout.outcomes import count_baselines, doubts, require_numbers
 from ctimpute.trials.dropout.tipping_point import TippingPoint, tipping_point
@@ -80,18 +81,38 @@ class ReferenceBased:
             {self.record.visit: events[self.record.visit].cat.categories.dtype, "strategy": str}
         ).reset_index()
 
-    def effect(self, *, visit: Hashable = None, inference: str = "rubin", delta: Any = None, dlag: Any = None) -> Mipo:
+    def effect(
+        self, *, visit: Hashable = None, inference: str = "rubin", delta: Delta | None = None, dlag: Delta | None = None
+    ) -> Mipo:
         """The ANCOVA at a visit: each arm minus the reference, and then each arm's least-squares mean.
 
         Args:
-            visit: The default is the last.
+            visit: The visit to analyse. The default is the last.
             inference: "rubin" pools the imputations. "jackknife" imputes conditional means, and draws nothing. Its
                 standard error is that of repeated trials, which under a reference-based strategy is the smaller.
-            delta: An offset to the values that are imputed from a patient's event on: a number, one for each visit,
-                or a dict of these by arm. A Series, dict or frame is matched by its labels, which are visits or arms.
+            delta: An offset to the values that are imputed from a patient's event on: a number, one for each visit, or
+                a dict of these by arm. A Series, dict or frame is matched by its labels, which are visits or arms.
                 Unless it names arms, it is for every arm but the reference.
-            dlag: Makes the offsets add up: visit t adds `delta[t] * dlag[t - k]`, where k is the first affected.
-                With `dlag=1`, each missed visit adds one more delta.
+            dlag: Makes the offsets add up: visit t adds `delta[t] * dlag[t - k]`, where k is the first affected. With
+                `dlag=1`, each missed visit adds one more delta.
+
+        Returns:
+            The pooled result. Its `summary()` has the intervals and the p-values.
+
+        Examples:
+            >>> rng = np.random.default_rng(1)
+            >>> long = pd.DataFrame({"id": np.arange(60).repeat(2), "week": [4, 8] * 60})
+            >>> long["arm"] = np.where(long["id"] % 2, "drug", "placebo")
+            >>> long["y"] = 2 * (long["arm"] == "drug") + rng.normal(size=120)
+            >>> long = long.query("week == 4 or id >= 20")  # a third drop out
+            >>> roles = {"id": "id", "visit": "week", "outcome": "y", "treatment": "arm", "reference": "placebo"}
+            >>> rb = ct.reference_based(long, **roles, covariates=[], strategy="JR", m=20, seed=1)
+            >>> shifted = rb.effect(delta=-3).summary() - rb.effect().summary()
+            >>> shifted["estimate"].round(6).abs().to_dict()  # a third of the drug arm is moved by 3
+            {'drug - placebo': 1.0, 'lsmean[placebo]': 0.0, 'lsmean[drug]': 1.0}
+
+        References:
+            Wolbers et al. (2022), Pharmaceutical Statistics 21, 1246-1257, for the jackknife.
         """
         if delta is None and dlag is not None:
             raise InputError("dlag scales delta, which was not given. Give delta too.")
@@ -104,18 +125,38 @@ class ReferenceBased:
 
     def tipping_point(
         self,
-        contrast: Any = None,
+        contrast: Sequence[Hashable] | None = None,
         *,
-        deltas: Any,
+        deltas: Delta,
         visit: Hashable = None,
         inference: str = "rubin",
-        dlag: Any = None,
+        dlag: Delta | None = None,
         alpha: float = 0.05,
     ) -> TippingPoint:
         """The effect over a grid of deltas, from the same imputations.
 
-        `deltas` is a list for every arm but the reference, or a dict with a list for each of one or two arms.
-        `contrast` is `(arm, reference)`, by default the second arm against the first. The rest are as in `effect`.
+        Args:
+            contrast: `(arm, reference)`. The default is the second arm against the first.
+            deltas: A list for every arm but the reference, or a dict with a list for each of one or two arms.
+            visit: The visit to analyse. The default is the last.
+            inference: "rubin" or "jackknife", as in `effect`.
+            dlag: Makes the offsets add up over the visits, as in `effect`.
+            alpha: The level of the two-sided test.
+
+        Returns:
+            The effect at each point of the grid, and the deltas at which the conclusion changes.
+
+        Examples:
+            >>> rng = np.random.default_rng(1)
+            >>> long = pd.DataFrame({"id": np.arange(60).repeat(2), "week": [4, 8] * 60})
+            >>> long["arm"] = np.where(long["id"] % 2, "drug", "placebo")
+            >>> long["y"] = 2 * (long["arm"] == "drug") + rng.normal(size=120)
+            >>> long = long.query("week == 4 or id >= 20")  # a third drop out
+            >>> roles = {"id": "id", "visit": "week", "outcome": "y", "treatment": "arm", "reference": "placebo"}
+            >>> rb = ct.reference_based(long, **roles, covariates=[], strategy="JR", m=20, seed=1)
+            >>> tipping = rb.tipping_point(deltas=[0, -4])
+            >>> tipping.crossings["significance"].tolist()
+            ['lost']
         """
         (grids, names), alpha = self._reader.grids(deltas), probability(alpha, "alpha")
         lags = None if dlag is None else self._reader.lags(dlag)
@@ -187,26 +228,52 @@ def reference_based(
     events: pd.DataFrame | None = None,
     covariance: str = "shared",
     m: int = 100,
-    method: Any = None,
+    method: Methods | None = None,
     maxit: int | None = None,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> ReferenceBased:
-    """Impute a continuous outcome after dropout, by reference to a control arm; Carpenter, Roger and Kenward.
+    """Impute a continuous outcome after dropout, by reference to a control arm.
 
     Args:
         long: One row for each patient and visit. A missed visit may have no row. Baseline rows, where the outcome is
             empty, constant or equal to a covariate, only list the patients.
-        id, visit, outcome, treatment: Their columns.
+        id: The patient's column.
+        visit: The column of scheduled visits.
+        outcome: The outcome's column, which holds numbers.
+        treatment: The column with each patient's arm.
         reference: The arm that the others refer to.
         covariates: Baseline columns, which may be incomplete. Each has its own slope at every visit.
-        strategy: "MAR", "JR" (jump to reference), "CR" (copy reference), "CIR" (copy increments in reference) or
-            "LMCF" (last mean carried forward). It applies in every arm. Gaps before an event stay MAR.
-        events: The `id` and `visit` columns, with a patient's first affected visit, and optionally `strategy`.
-            Patients that it leaves out are MAR. Without it, `strategy` applies from each patient's dropout.
+        strategy: "MAR", "JR" (jump to reference), "CR" (copy reference), "CIR" (copy increments in reference) or "LMCF"
+            (last mean carried forward). It applies in every arm. Gaps before an event stay MAR.
+        events: The `id` and `visit` columns, with a patient's first affected visit, and optionally `strategy`. Patients
+            that it leaves out are MAR. Without it, `strategy` applies from each patient's dropout.
         covariance: The unstructured covariance of the visits is "shared", or "by_arm".
-        m, method, maxit, seed, n_jobs, progress: As in `spc`.
+        m: The number of imputations.
+        method: How to impute incomplete covariates, as in `mice`: one method, or a dict by covariate.
+        maxit: The number of sweeps. The default is 20 if a covariate is incomplete, and otherwise 1.
+        seed: One seed gives one result, as in `mice`.
+        n_jobs: The number of workers, as in `mice`.
+        progress: Whether to show a bar, as in `mice`.
+
+    Returns:
+        The imputed trial. `effect` gives its ANCOVA, `tipping_point` a sensitivity analysis, and `imputations` the data
+        for any other.
+
+    Examples:
+        >>> rng = np.random.default_rng(1)
+        >>> long = pd.DataFrame({"id": np.arange(60).repeat(2), "week": [4, 8] * 60})
+        >>> long["arm"] = np.where(long["id"] % 2, "drug", "placebo")
+        >>> long["y"] = 2 * (long["arm"] == "drug") + rng.normal(size=120)
+        >>> long = long.query("week == 4 or id >= 20")  # a third drop out
+        >>> roles = {"id": "id", "visit": "week", "outcome": "y", "treatment": "arm", "reference": "placebo"}
+        >>> rb = ct.reference_based(long, **roles, covariates=[], strategy="JR", m=20, seed=1)
+        >>> rb
+        <ReferenceBased of 'y' in arms 'placebo', 'drug': 60 patients, 2 visits, JR for 20 patients, 20 imputations>
+
+    References:
+        Carpenter, Roger and Kenward (2013), Journal of Biopharmaceutical Statistics 23, 1352-1371.
     """
     long, log_entries = checked_frame(long, "long")
     grid = read_long(long, id, visit, role="visit")

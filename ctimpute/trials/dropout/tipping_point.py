@@ -19,12 +19,14 @@ _SIDES = {"conf_low": 1, "conf_high": -1}
 class TippingPoint:
     """The effect over a grid of deltas.
 
-    summary: A row for each point of the grid: its deltas, the pooled effect, and whether that is `significant`.
-    points: The deltas at which the p-value crosses `alpha`, found between the grid's points along its first axis.
-        They ascend, or descend if the grid was given so. It is empty if the conclusion never changes along that axis.
-    contrast: The effect's label.
-    crossings: The same points, each with the `estimate` there, and whether `significance` is "lost" or "gained" in
-        going on along the grid.
+    Attributes:
+        summary: A row for each point of the grid: its deltas, the pooled effect, and whether that is `significant`.
+        points: The deltas at which the p-value crosses `alpha`, found between the grid's points along its first axis.
+            They ascend, or descend if the grid was given so. It is empty if the conclusion never changes that way.
+        contrast: The effect's label.
+        alpha: The level of the test.
+        crossings: The same points, each with the `estimate` there, and whether `significance` is "lost" or "gained"
+            in going on along the grid.
     """
 
     summary: pd.DataFrame

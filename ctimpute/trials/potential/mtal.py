@@ -8,9 +8,9 @@ from ctimpute.checks import known_column
 from ctimpute.errors import InputError, counted, quoted
 from ctimpute.methods.families import Binary
 from ctimpute.methods.mtal import FEWEST_OUTCOMES, MTAL
+from ctimpute.methods.rho import Rho
 from ctimpute.sampler.aliases import Methods, Seed
 from ctimpute.sampler.arguments import checked_frame
-from ctimpute.trials.potential.aliases import Rho
 from ctimpute.trials.potential.endpoints import looks_binary
 from ctimpute.trials.potential.impute import impute_trial, trial_table
 from ctimpute.trials.potential.potential_outcomes import PotentialOutcomes

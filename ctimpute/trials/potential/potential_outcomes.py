@@ -9,11 +9,11 @@ import pandas as pd
 from ctimpute.checks import finite_number, flag, one_of, probability
 from ctimpute.display import as_html
 from ctimpute.errors import InputError, listing, quoted
-from ctimpute.methods.rho import describe_rho
+from ctimpute.methods.rho import Rho, describe_rho
 from ctimpute.pooling import Mipo
 from ctimpute.sampler.mids import Mids
 from ctimpute.trials.potential import averages, individual_effects, networks
-from ctimpute.trials.potential.aliases import Contrast, Rho
+from ctimpute.trials.potential.aliases import Contrast
 from ctimpute.trials.potential.draws import PotentialRecord
 from ctimpute.trials.potential.predict import new_patients
 from ctimpute.trials.potential.sensitivity import Sensitivity, checked_grid, sensitivity

@@ -12,10 +12,10 @@ from ctimpute.columns.table import Table
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Floats
+from ctimpute.methods.rho import Rho
 from ctimpute.methods.spc import SPC, outcomes_needed
 from ctimpute.sampler.aliases import Methods, Seed
 from ctimpute.sampler.arguments import checked_frame
-from ctimpute.trials.potential.aliases import Rho
 from ctimpute.trials.potential.impute import impute_trial, trial_table
 from ctimpute.trials.potential.potential_outcomes import PotentialOutcomes
 from ctimpute.trials.potential.trial import Trial, check_trial

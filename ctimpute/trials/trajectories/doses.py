@@ -1,10 +1,11 @@
 """Doses as arrays of patients by treated times by treatments: those that were given, and those asked about."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ctimpute.checks import data_frame, finite_number, has_default_index, is_number, mapping
 from ctimpute.columns.coding import require_finite
@@ -14,6 +15,8 @@ from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.trials.longitudinal import Grid, positions, read_long
 
 OBSERVED = "observed"
+Schedule: TypeAlias = ArrayLike | Mapping[Any, float] | pd.DataFrame
+Dose: TypeAlias = Schedule | Mapping[Any, Schedule]  # the second is by treatment
 
 
 def numbers(values: pd.Series, what: str) -> Floats:

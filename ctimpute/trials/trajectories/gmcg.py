@@ -14,6 +14,7 @@ from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.gmcg.fitting import MOST_ITERATIONS, coefficients_used
 from ctimpute.kernels.gmcg.search import SearchOptions, choose, freer_fit
 from ctimpute.methods.gmcg import GMCG, checked_noise, noise_limits
+from ctimpute.sampler.aliases import Seed
 from ctimpute.sampler.arguments import checked_frame
 from ctimpute.trials.longitudinal import read_long
 from ctimpute.trials.trajectories.panel import assign_roles, log_entry, read_panel
@@ -30,7 +31,7 @@ def gmcg(
     time: Hashable,
     outcome: Hashable | Sequence[Hashable],
     dose: Hashable | Sequence[Hashable],
-    start: Any,
+    start: Hashable,
     covariates: Sequence[Hashable] | None = None,
     states: int | None = None,
     components: int | None = None,
@@ -40,14 +41,14 @@ def gmcg(
     log: bool | None = None,
     refits: int = 40,
     max_iter: int = MOST_ITERATIONS,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Trajectories:
-    """Model patients' courses, to ask what they would have been under other doses; Ahn and Vashist.
+    """Model patients' courses, to ask what they would have been under other doses.
 
-    It assumes that doses, missed visits and dropout depend only on what was measured before them. Options that are
-    left at None are chosen from the data.
+    It assumes that doses, missed visits and dropout depend only on what was measured before them. Options that are left
+    at None are chosen from the data.
 
     Args:
         long: One row for each patient and time. A missed visit may have no row. It is never changed.
@@ -59,14 +60,31 @@ def gmcg(
         covariates: Columns that are fixed at baseline or change over time. They may be incomplete.
         states: The number of hidden dimensions that describe a patient.
         components: The number of normals in the mixture over them.
-        noise: The standard deviation of the outcomes' noise, or a dict by outcome or covariate. It is in the
-            column's units, or its logarithm's.
+        noise: The standard deviation of the outcomes' noise, or a dict by outcome or covariate. It is in the column's
+            units, or its logarithm's.
         curved: Whether a dose acts on a fitted scale, which may saturate. False keeps its effect proportional.
         multiply: Whether a dose's effect depends on the patient's state and baseline covariates.
         log: Whether the outcomes are modelled as logarithms. Results are always in the outcomes' own units.
         refits: The number of bootstrap refits that measure parameter uncertainty. No mean depends on it.
         max_iter: The most iterations of EM.
-        seed, n_jobs, progress: As in `mice`. Only the refits and the draws are random.
+        seed: One seed gives one result. Only the refits and the draws are random.
+        n_jobs: The number of workers, as in `mice`.
+        progress: Whether to show a bar, as in `mice`.
+
+    Returns:
+        The fitted model. `counterfactual` gives courses under other doses, `effects` their differences, and `impute` a
+        synthetic arm.
+
+    Examples:
+        >>> long = ct.simulate.crossover(10, seed=1).data.query("time <= 3")
+        >>> roles = {"id": "id", "time": "time", "outcome": "y", "dose": "dose", "start": 1}
+        >>> model = ct.gmcg(long, **roles, states=1, components=1, refits=2, seed=1)
+        >>> effects = model.effects(1, reference=0)
+        >>> bool(effects["mean"].mean() > 0)
+        True
+
+    References:
+        Ahn and Vashist, Gaussian Mixture Counterfactual Generator.
     """
     method = GMCG(states, components, max_iter=max_iter)  # which checks them
     flags = {"multiply": multiply, "curved": curved, "log": log}

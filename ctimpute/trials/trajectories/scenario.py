@@ -93,7 +93,7 @@ class Scenario:
         record, (_, scale, is_log) = self.record, self.record.stacking.units
         first, second = self._expected(record.fit)
         squares = sum((np.subtract(*self._expected(one)) - (first - second)) ** 2 for one in record.refits)
-        variance = squares / len(record.refits) * record.inflation[self.record.stacking.wanted]
+        variance = squares / len(record.refits) * record.inflation[record.stacking.wanted]
         variance += (scale * self._unknown() * np.where(is_log, first, 1)) ** 2
         return self._effects_laid_out(stdtrit(len(record.refits), _tails(level)[1]) * np.sqrt(variance))
 
@@ -145,7 +145,7 @@ class Scenario:
         """The fit's distribution, widened by the refits' scatter around its mean, with Student's allowance for few."""
         record, tail = self.record, _tails(level)[1]
         count, unknown = len(record.refits), self._unknown()
-        factor = record.inflation[self.record.stacking.wanted] * (stdtrit(count, tail) / ndtri(tail)) ** 2 / count
+        factor = record.inflation[record.stacking.wanted] * (stdtrit(count, tail) / ndtri(tail)) ** 2 / count
         for rows, cohort in self._chunks():
             best = self._courses(record.fit, cohort, rows)
             centre, normals = best.mean(), best.normals()

@@ -11,8 +11,9 @@ from ctimpute.display import as_html
 from ctimpute.errors import counted, listing, quoted
 from ctimpute.imputations.log import log_frame
 from ctimpute.kernels.gmcg.model import ADDITIVE
+from ctimpute.sampler.aliases import Seed
 from ctimpute.sampler.mids import Mids
-from ctimpute.trials.trajectories.doses import OBSERVED
+from ctimpute.trials.trajectories.doses import OBSERVED, Dose
 from ctimpute.trials.trajectories.record import MOST_REFITS, TrajectoryRecord, stream, with_refits
 from ctimpute.trials.trajectories.scenario import make_scenario
 from ctimpute.trials.trajectories.synthetic_arm import synthetic_arm
@@ -25,9 +26,6 @@ _MOST_DRAWN_ROWS = 50_000_000  # the table then takes about 2 GB
 @dataclass(frozen=True, eq=False, repr=False)
 class Trajectories:
     """The result of `gmcg`.
-
-    `dose` and `reference` each take a number, a schedule with a dose for each time from start, a frame by patient
-    and time, or "observed" for the patient's own doses; with several treatments, also a dict of these by column.
 
     `data` brings new patients, in the form of the original frame, and never changes the model. Whatever is known of
     a patient is used: their later measurements if they have any, and otherwise their past alone.
@@ -61,7 +59,18 @@ class Trajectories:
         return log_frame(self.record.log_entries)
 
     def summary(self) -> pd.DataFrame:
-        """What was chosen from the data, or set: a `value` for each choice."""
+        """What was chosen from the data, or set.
+
+        Returns:
+            A `value` for each choice: the model's size, how the doses act, and each outcome's scale and noise.
+
+        Examples:
+            >>> long = ct.simulate.crossover(10, seed=1).data.query("time <= 3")
+            >>> roles = {"id": "id", "time": "time", "outcome": "y", "dose": "dose", "start": 1}
+            >>> model = ct.gmcg(long, **roles, states=1, components=1, refits=2, seed=1)
+            >>> model.summary().index[:3].tolist()
+            ['states', 'components', 'doses multiply the state']
+        """
         fit, stacking = self.record.fit, self.record.stacking
         assert fit.form.exposure is not None
         names, sds = stacking.roles.doses, np.sqrt(fit.parameters.noise) * stacking.scale
@@ -77,12 +86,32 @@ class Trajectories:
         return pd.DataFrame({"value": pd.Series(rows, dtype=object)})
 
     def counterfactual(
-        self, dose: Any = 0, *, data: pd.DataFrame | None = None, level: float = 0.95, redraw: bool = False
+        self, dose: Dose = 0, *, data: pd.DataFrame | None = None, level: float = 0.95, redraw: bool = False
     ) -> pd.DataFrame:
-        """Each patient's course under `dose`: the id and time columns, `outcome`, `mean`, `lower` and `upper`.
+        """Each patient's course under `dose`.
 
-        What was observed before the doses differ comes back exactly. A later measurement keeps its own noise, and
-        one that is missing or still to come has new noise in its interval.
+        What was observed before the doses differ comes back exactly. A later measurement keeps its own noise, and one
+        that is missing or still to come has new noise in its interval.
+
+        Args:
+            dose: A number, a schedule with a dose for each time from start, a frame by patient and time, or "observed"
+                for the patient's own doses. With several treatments, also a dict of these by column.
+            data: New patients, in the form of the original frame. The default is the model's own.
+            level: The intervals' coverage.
+            redraw: Whether to keep of a patient's hidden state only what their past shows, and draw the rest again.
+
+        Returns:
+            A row for each patient, time and outcome, with the `mean` and the limits of its interval.
+
+        Examples:
+            >>> long = ct.simulate.crossover(10, seed=1).data.query("time <= 3")
+            >>> roles = {"id": "id", "time": "time", "outcome": "y", "dose": "dose", "start": 1}
+            >>> model = ct.gmcg(long, **roles, states=1, components=1, refits=2, seed=1)
+            >>> list(model.counterfactual(0))
+            ['id', 'time', 'outcome', 'mean', 'lower', 'upper']
+
+        References:
+            Ahn and Vashist, Gaussian Mixture Counterfactual Generator, eq. 14-22.
         """
         level, scenario = probability(level, "level"), make_scenario(self.record, {"dose": dose}, data, redraw).warned()
         with one_blas_thread():
@@ -91,19 +120,39 @@ class Trajectories:
 
     def effects(
         self,
-        dose: Any = 1,
+        dose: Dose = 1,
         *,
-        reference: Any = 0,
+        reference: Dose = 0,
         data: pd.DataFrame | None = None,
         estimand: str = "ite",
         level: float = 0.95,
         redraw: bool = False,
     ) -> pd.DataFrame:
-        """Each patient's outcome under `dose` minus that under `reference`, from start on, as in `counterfactual`.
+        """Each patient's outcome under `dose` minus that under `reference`, from start on.
 
-        Every interval includes parameter uncertainty. That of "ite" is for the patient's own effect (eq. 20), and
-        that of "expected" for its mean, which is the same number (eq. 21). "cate" is the mean effect in patients
-        with this past, whatever happened later (eq. 22).
+        Args:
+            dose: A number, a schedule with a dose for each time from start, a frame by patient and time, or "observed"
+                for the patient's own doses. With several treatments, also a dict of these by column.
+            reference: The doses to compare with, in any form that `dose` takes.
+            data: New patients, in the form of the original frame. The default is the model's own.
+            estimand: "ite" has an interval for the patient's own effect (eq. 20), and "expected" one for its mean,
+                which is the same number (eq. 21). "cate" is the mean effect in patients with this past, whatever
+                happened later (eq. 22).
+            level: The intervals' coverage. Every interval includes parameter uncertainty.
+            redraw: Whether to keep of a patient's hidden state only what their past shows, and draw the rest again.
+
+        Returns:
+            A table like that of `counterfactual`.
+
+        Examples:
+            >>> long = ct.simulate.crossover(10, seed=1).data.query("time <= 3")
+            >>> roles = {"id": "id", "time": "time", "outcome": "y", "dose": "dose", "start": 1}
+            >>> model = ct.gmcg(long, **roles, states=1, components=1, refits=2, seed=1)
+            >>> model.effects(1, reference=0)["time"].unique().tolist()
+            [1, 2, 3]
+
+        References:
+            Ahn and Vashist, Gaussian Mixture Counterfactual Generator.
         """
         one_of(estimand, ("ite", "expected", "cate"), "estimand")
         level = probability(level, "level")
@@ -120,17 +169,39 @@ class Trajectories:
 
     def effect_draws(
         self,
-        dose: Any = 1,
+        dose: Dose = 1,
         *,
-        reference: Any = 0,
+        reference: Dose = 0,
         data: pd.DataFrame | None = None,
         draws: int = 100,
         redraw: bool = False,
-        seed: int | np.random.Generator | None = None,
+        seed: Seed = None,
     ) -> pd.DataFrame:
-        """Draws of the patients' own effects (eq. 20): `draw`, the id and time columns, `outcome` and `effect`.
+        """Draws of the patients' own effects.
 
         A draw is joint over patients, times and outcomes, under the parameters of one refit, which take turns.
+
+        Args:
+            dose: A number, a schedule with a dose for each time from start, a frame by patient and time, or "observed"
+                for the patient's own doses. With several treatments, also a dict of these by column.
+            reference: The doses to compare with, in any form that `dose` takes.
+            data: New patients, in the form of the original frame. The default is the model's own.
+            draws: The number of draws.
+            redraw: Whether to keep of a patient's hidden state only what their past shows, and draw the rest again.
+            seed: The seed of the draws. The default is the model's.
+
+        Returns:
+            A row for each draw, patient, time from start and outcome.
+
+        Examples:
+            >>> long = ct.simulate.crossover(10, seed=1).data.query("time <= 3")
+            >>> roles = {"id": "id", "time": "time", "outcome": "y", "dose": "dose", "start": 1}
+            >>> model = ct.gmcg(long, **roles, states=1, components=1, refits=2, seed=1)
+            >>> list(model.effect_draws(1, draws=2))
+            ['draw', 'id', 'time', 'outcome', 'effect']
+
+        References:
+            Ahn and Vashist, Gaussian Mixture Counterfactual Generator, eq. 20.
         """
         record = self.record
         seed = record.seed if seed is None else recorded_seed(seed)
@@ -147,20 +218,40 @@ class Trajectories:
 
     def impute(
         self,
-        dose: Any = 0,
+        dose: Dose = 0,
         *,
         m: int = 20,
         data: pd.DataFrame | None = None,
         factual: bool = False,
         redraw: bool = False,
-        seed: int | np.random.Generator | None = None,
+        seed: Seed = None,
         n_jobs: int | None = None,
         progress: bool | None = None,
     ) -> Mids:
-        """The patients as a synthetic arm under `dose`, for `with_` and `pool`. Each imputation has its own refit.
+        """The patients as a synthetic arm under `dose`, for `with_` and `pool`.
 
-        It has a row for each patient, indexed by id, with the baseline covariates and columns `f"{outcome}_{time}"`.
-        `factual` adds `f"factual_{outcome}_{time}"`: the course under their own doses, with its gaps imputed.
+        Args:
+            dose: A number, a schedule with a dose for each time from start, a frame by patient and time, or "observed"
+                for the patient's own doses. With several treatments, also a dict of these by column.
+            m: The number of imputations. Each has its own refit.
+            data: New patients, in the form of the original frame. The default is the model's own.
+            factual: Whether to add `f"factual_{outcome}_{time}"`: the course under their own doses, with its gaps
+                imputed.
+            redraw: Whether to keep of a patient's hidden state only what their past shows, and draw the rest again.
+            seed: The seed of the draws. The default is the model's.
+            n_jobs: The number of workers, as in `mice`.
+            progress: Whether to show a bar, as in `mice`.
+
+        Returns:
+            Imputations with a row for each patient, indexed by id: the baseline covariates, and columns
+            `f"{outcome}_{time}"`.
+
+        Examples:
+            >>> long = ct.simulate.crossover(10, seed=1).data.query("time <= 3")
+            >>> roles = {"id": "id", "time": "time", "outcome": "y", "dose": "dose", "start": 1}
+            >>> model = ct.gmcg(long, **roles, states=1, components=1, refits=2, seed=1)
+            >>> list(model.impute(0, m=2).complete(1))
+            ['y_0', 'y_1', 'y_2', 'y_3']
         """
         m, seed = whole_number(m, "m", most=MOST_REFITS), self.record.seed if seed is None else recorded_seed(seed)
         doses = {"dose": dose} | ({"the factual dose": OBSERVED} if flag(factual, "factual") else {})
@@ -171,8 +262,24 @@ class Trajectories:
         with one_blas_thread():
             return synthetic_arm(replace(scenario, record=record), m, seed)
 
-    def extrapolation(self, dose: Any = 0, *, data: pd.DataFrame | None = None) -> pd.DataFrame:
-        """The id and time columns from start on, and `extrapolated`: whether the trial gave no such doses so far."""
+    def extrapolation(self, dose: Dose = 0, *, data: pd.DataFrame | None = None) -> pd.DataFrame:
+        """Where an answer under `dose` rests on doses that the trial did not give.
+
+        Args:
+            dose: A number, a schedule with a dose for each time from start, a frame by patient and time, or "observed"
+                for the patient's own doses. With several treatments, also a dict of these by column.
+            data: New patients, in the form of the original frame. The default is the model's own.
+
+        Returns:
+            The id and time columns from start on, and `extrapolated`: whether the trial gave no such doses so far.
+
+        Examples:
+            >>> long = ct.simulate.crossover(10, seed=1).data.query("time <= 3")
+            >>> roles = {"id": "id", "time": "time", "outcome": "y", "dose": "dose", "start": 1}
+            >>> model = ct.gmcg(long, **roles, states=1, components=1, refits=2, seed=1)
+            >>> [bool(model.extrapolation(dose)["extrapolated"].any()) for dose in (1, 5)]
+            [False, True]
+        """
         scenario, start = make_scenario(self.record, {"dose": dose}, data), self.record.stacking.roles.start
         grid = scenario.panel.grid
         patient, visit = np.indices(scenario.outside.shape).reshape(2, -1)
