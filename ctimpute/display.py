@@ -1,6 +1,6 @@
 """A title, a table and notes, as text and as HTML."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from html import escape
 
 import pandas as pd
@@ -19,6 +19,18 @@ def as_html(title: str, table: pd.DataFrame, notes: Sequence[str] = ()) -> str:
     body = table.rename_axis(None).to_html(float_format="{:.4g}".format, max_rows=_MOST_ROWS, border=0)
     footer = "".join(f"<p>Note: {escape(note)}</p>" for note in notes)
     return f"<div><p><strong>{escape(title)}</strong></p>{body}{footer}</div>"
+
+
+class Tabled:
+    """A result that shows as what `_shown` gives: a title, a table and notes."""
+
+    _shown: Callable[..., tuple[str, pd.DataFrame, Sequence[str]]]
+
+    def __repr__(self) -> str:
+        return as_text(*self._shown())
+
+    def _repr_html_(self) -> str:
+        return as_html(*self._shown())
 
 
 def which(imputations: Sequence[int], m: int) -> str:

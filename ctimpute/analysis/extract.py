@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctimpute.analysis.fit import Fit
+from ctimpute.analysis.fit import Analysis
 from ctimpute.analysis.lifelines_results import from_lifelines, is_lifelines
 from ctimpute.analysis.mistaken import IS_A_TEST, require_variance_label
 from ctimpute.analysis.pairs import from_pair
@@ -17,7 +17,7 @@ from ctimpute.errors import InputError, listing
 _VARIANCES = ("var", "variance", "variances", "cov", "covariance", "vcov")
 
 
-def extract(result: Any, imputation: int, frame: Callable[[], pd.DataFrame] | None = None) -> Fit:
+def extract(result: Any, imputation: int, frame: Callable[[], pd.DataFrame] | None = None) -> Analysis:
     """Reduce a statsmodels result, a lifelines fitter or `(estimates, covariance)`. `frame` gives its data."""
     try:
         fit = _reduced(result, frame)
@@ -28,7 +28,7 @@ def extract(result: Any, imputation: int, frame: Callable[[], pd.DataFrame] | No
     return fit
 
 
-def _reduced(result: Any, frame: Callable[[], pd.DataFrame] | None) -> Fit:
+def _reduced(result: Any, frame: Callable[[], pd.DataFrame] | None) -> Analysis:
     if any(hasattr(result, name) for name in ("pvalue", "p_value")) and not hasattr(result, "params"):
         raise InputError(IS_A_TEST)
     if isinstance(result, tuple | list) and len(result) == 2:

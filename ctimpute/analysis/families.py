@@ -3,6 +3,7 @@
 import copy
 from typing import Any
 
+from ctimpute.analysis.equations import is_a
 from ctimpute.errors import InputError, quoted, suggestion
 
 _FAMILIES = {
@@ -36,7 +37,20 @@ def glm_family(family: Any) -> Any:
     family = copy.copy(family)
     if kind(family) == "Binomial":
         family.n = 1  # statsmodels leaves the last model's numbers of trials here
-    return None if is_least_squares(family) else family
+    return None if (kind(family), link_name(family)) == ("Gaussian", "identity") else family
+
+
+def family_of(model: Any) -> Any:
+    """The family of a statsmodels model, or None if it is least squares or has none."""
+    from statsmodels.genmod import families
+
+    if is_a(model, "Logit", "Probit"):
+        return families.Binomial(families.links.Probit() if is_a(model, "Probit") else families.links.Logit())
+    return families.Poisson() if is_a(model, "Poisson") else glm_family(model.family if is_a(model, "GLM") else None)
+
+
+def is_generalised_linear(model: Any) -> bool:
+    return is_a(model, "OLS", "WLS", "GLM", "Logit", "Probit", "Poisson") and not is_a(model, "GEE")
 
 
 def family_parts(family: Any) -> dict[str, Any]:
@@ -82,10 +96,6 @@ def link_name(family: Any) -> str:
     return "identity" if family is None else type(family.link).__name__.lower()
 
 
-def is_least_squares(family: Any) -> bool:
-    return kind(family) == "Gaussian" and link_name(family) == "identity"
-
-
 def is_quasi(family: Any) -> bool:
     """Whether a dispersion is estimated for a family that has none, and so there is no likelihood."""
     return getattr(family, "quasi", False)
@@ -96,4 +106,4 @@ def has_dispersion(family: Any) -> bool:
 
 
 def family_name(family: Any) -> str:
-    return f"{'quasi' * is_quasi(family)}{kind(family).lower()}, {link_name(family)} link"
+    return f"{'quasi' if is_quasi(family) else ''}{kind(family).lower()}, {link_name(family)} link"

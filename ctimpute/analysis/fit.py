@@ -26,7 +26,7 @@ CENSORING_FLAG = (
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Analysis:
     terms: tuple[Hashable, ...]
     estimates: Floats
     covariance: Floats  # NaN off the diagonal when only variances are known
@@ -40,13 +40,8 @@ class Fit:
     term_df: Floats | None = None  # in a clustered model, each term's own `dfcom`
     model: str = ""  # the kind of model, where a function fitted one
 
-    @property
-    def complete_df(self) -> Floats:
-        """By term."""
-        return np.full(len(self.terms), self.dfcom) if self.term_df is None else self.term_df
 
-
-def aligned(fits: Sequence[Fit]) -> tuple[Fit, ...]:
+def aligned(fits: Sequence[Analysis]) -> tuple[Analysis, ...]:
     """The fits with their terms in one order. Refuses fits that do not estimate the same terms."""
     terms = fits[0].terms
     if all(fit.terms == terms for fit in fits):
@@ -62,15 +57,10 @@ def aligned(fits: Sequence[Fit]) -> tuple[Fit, ...]:
     return tuple(_reordered(fit, terms) for fit in fits)
 
 
-def _reordered(fit: Fit, terms: tuple[Hashable, ...]) -> Fit:
+def _reordered(fit: Analysis, terms: tuple[Hashable, ...]) -> Analysis:
     order = [fit.terms.index(term) for term in terms]
-    return replace(
-        fit,
-        terms=terms,
-        estimates=fit.estimates[order],
-        covariance=fit.covariance[np.ix_(order, order)],
-        term_df=None if fit.term_df is None else fit.term_df[order],
-    )
+    covariance, term_df = fit.covariance[np.ix_(order, order)], None if fit.term_df is None else fit.term_df[order]
+    return replace(fit, terms=terms, estimates=fit.estimates[order], covariance=covariance, term_df=term_df)
 
 
 def require_usable(estimates: Floats, covariances: Floats, terms: Sequence[Hashable]) -> None:
@@ -91,8 +81,8 @@ def _refuse(bad: Bools, terms: Sequence[Hashable], problem: str) -> None:
         )
 
 
-def concerns(fits: Sequence[Fit]) -> list[str]:
-    """What the user must hear before trusting the pooled figures."""
+def concerns(fits: Sequence[Analysis], blanks: str = "") -> list[str]:
+    """What the user must hear before trusting the pooled figures. `blanks` explains rows that were left out."""
     m = len(fits)
     found = [
         doubt.format(which([i for i, fit in enumerate(fits) if doubt in fit.doubts], m))
@@ -101,7 +91,7 @@ def concerns(fits: Sequence[Fit]) -> list[str]:
     if dropped := [i for i, fit in enumerate(fits) if fit.dropped]:
         found.append(
             f"The analysis left out {_span([fits[i].dropped for i in dropped])} with missing values in "
-            f"{which(dropped, m)}. Impute every column of the model to use all rows."
+            f"{which(dropped, m)}. {blanks or 'Impute every column of the model to use all rows.'}"
         )
     if len(rows := {fit.rows for fit in fits if fit.rows is not None}) > 1:
         found.append(

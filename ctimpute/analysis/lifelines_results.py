@@ -9,7 +9,7 @@ import pandas as pd
 
 from ctimpute.analysis.clusters import grouping, term_df
 from ctimpute.analysis.equations import Equation, is_a
-from ctimpute.analysis.fit import CENSORING_FLAG, Fit
+from ctimpute.analysis.fit import CENSORING_FLAG, Analysis
 from ctimpute.analysis.pairs import by_label, covariance_matrix, numbers
 from ctimpute.analysis.statsmodels_results import learned_constants
 from ctimpute.errors import InputError
@@ -36,7 +36,7 @@ def is_lifelines(result: Any) -> bool:
     return any(base.__module__.startswith("lifelines.") for base in type(result).__mro__)
 
 
-def from_lifelines(fitter: Any, frame: Callable[[], pd.DataFrame] | None) -> Fit:
+def from_lifelines(fitter: Any, frame: Callable[[], pd.DataFrame] | None) -> Analysis:
     """A fitter keeps no copy of its data. `frame` gives the completed data, from which its own were derived."""
     try:
         estimates, covariance = fitter.params_, fitter.variance_matrix_
@@ -59,7 +59,7 @@ def from_lifelines(fitter: Any, frame: Callable[[], pd.DataFrame] | None) -> Fit
     dfcom = float(information - len(terms))
     rows = None if frame is None else _fitted_rows(fitter, frame())
     specifications = getattr(getattr(fitter, "regressors", None), "mappings", {}).values()
-    return Fit(
+    return Analysis(
         terms,
         numbers(estimates, "The estimates"),
         matrix,

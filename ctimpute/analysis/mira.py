@@ -1,58 +1,74 @@
 """One analysis, repeated on each imputation."""
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ctimpute.analysis.extract import extract
-from ctimpute.analysis.fit import Fit, aligned, concerns, require_usable
+from ctimpute.analysis.fit import Analysis, aligned, concerns, require_usable
 from ctimpute.analysis.mistaken import doubts_of_pairs
-from ctimpute.analysis.regression import Regression
-from ctimpute.display import as_html, as_text
+from ctimpute.analysis.model import AnalysisModel
+from ctimpute.display import Tabled
 from ctimpute.errors import InputError, counted, warn
 from ctimpute.kernels.arrays import Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Analyses:
+    """What pooling needs of each imputation's analysis, with the formula's model or else a function's results."""
+
+    fits: tuple[Analysis, ...]
+    model: AnalysisModel | None = None
+    results: tuple[Any, ...] = ()
+
+    @property
+    def estimates(self) -> Floats:
+        return np.array([fit.estimates for fit in self.fits])
+
+    @property
+    def covariances(self) -> Floats:
+        return np.array([fit.covariance for fit in self.fits])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Mira:
+class Mira(Tabled):
     """The m analyses that `Mids.with_` made. `pool` combines them, and iterating yields them.
 
-    `notes` holds whatever was dropped, fixed or doubtful.
+    Attributes:
+        notes: Whatever was dropped, fixed or doubtful.
     """
 
-    _fits: tuple[Fit, ...]
-    _source: Regression | tuple[Any, ...]  # the formula's model, or what the user's function returned
+    record: Analyses
     notes: tuple[str, ...] = ()
 
     @property
     def m(self) -> int:
         """The number of imputations."""
-        return len(self._fits)
+        return len(self.record.fits)
 
     @property
     def terms(self) -> tuple[Hashable, ...]:
         """The names of the estimates."""
-        return self._fits[0].terms
+        return self.record.fits[0].terms
 
     @property
     def estimates(self) -> pd.DataFrame:
         """The estimates, by imputation (from 1) and term."""
-        return pd.DataFrame(
-            self._stacked()[0],
-            index=pd.RangeIndex(1, self.m + 1, name="imputation"),
-            columns=pd.Index(self.terms, name="term", tupleize_cols=False),
-        )
+        terms = pd.Index(self.terms, name="term", tupleize_cols=False)
+        return pd.DataFrame(self.record.estimates, pd.RangeIndex(1, self.m + 1, name="imputation"), terms)
 
     @cached_property
     def analyses(self) -> tuple[Any, ...]:
         """Each imputation's result. For a formula these are statsmodels results, fitted on first use."""
-        if isinstance(self._source, Regression):
-            return tuple(self._source.statsmodels_result(i) for i in range(self.m))
-        return self._source
+        if self.record.model is None:
+            return self.record.results
+        from ctimpute.analysis.refit import refit  # it imports statsmodels, which is slow
+
+        return tuple(refit(self.record.model, i) for i in range(self.m))
 
     def __len__(self) -> int:
         return self.m
@@ -60,37 +76,33 @@ class Mira:
     def __iter__(self) -> Iterator[Any]:
         return iter(self.analyses)
 
-    def __repr__(self) -> str:
-        return as_text(self._title(), self._overview(), self.notes)
-
-    def _repr_html_(self) -> str:
-        return as_html(self._title(), self._overview(), self.notes)
-
-    def _stacked(self) -> tuple[Floats, Floats]:
-        return np.array([fit.estimates for fit in self._fits]), np.array([f.covariance for f in self._fits])
-
-    def _title(self) -> str:
-        model = f" of {self._source}" if isinstance(self._source, Regression) else ""
+    def headline(self) -> str:
+        model = f" of {self.record.model}" if self.record.model else ""
         return f"Mira: estimates{model} in {counted(self.m, 'imputation')}. Combine them with pool()."
 
-    def _overview(self) -> pd.DataFrame:
-        return self.estimates.agg(["mean", "min", "max"]).T
+    def _shown(self) -> tuple[str, pd.DataFrame, tuple[str, ...]]:
+        return self.headline(), self.estimates.agg(["mean", "min", "max"]).T, self.notes
 
 
-def gather(fits: Sequence[Fit], source: Regression | tuple[Any, ...], notes: Sequence[str] = ()) -> Mira:
-    """Check that the fits belong together, and warn once of anything doubtful in them."""
-    doubts = concerns(fits)
-    mira = Mira(aligned(fits), source)
-    estimates, covariances = mira._stacked()
-    require_usable(estimates, covariances, mira.terms)
-    if isinstance(source, tuple) and not any(fit.model for fit in fits):
-        doubts += doubts_of_pairs(estimates, np.diagonal(covariances, axis1=1, axis2=2))
+# What `with_` returns, or for each imputation a statsmodels result, a lifelines fitter or (estimates, covariance).
+Fits: TypeAlias = Mira | Iterable[object]
+
+
+def gather(
+    fits: Sequence[Analysis], model: AnalysisModel | None = None, results: tuple[Any, ...] = (), blanks: str = ""
+) -> Mira:
+    """Check that the fits belong together, and warn once of anything doubtful. `blanks` is as in `concerns`."""
+    doubts = concerns(fits, blanks)
+    record = Analyses(aligned(fits), model, results)
+    require_usable(record.estimates, record.covariances, record.fits[0].terms)
+    if results and not any(fit.model for fit in fits):
+        doubts += doubts_of_pairs(record.estimates, np.diagonal(record.covariances, axis1=1, axis2=2))
     if doubts:
         warn(" ".join(doubts))
-    return replace(mira, notes=(*doubts, *notes))
+    return Mira(record, (*doubts, *(model.notes if model else ())))
 
 
-def as_mira(fits: Any, argument: str) -> Mira:
+def as_mira(fits: Fits, argument: str) -> Mira:
     """A Mira, from one or from a list of results."""
     if isinstance(fits, Mira):
         return fits
@@ -111,7 +123,7 @@ def as_mira(fits: Any, argument: str) -> Mira:
             f"{argument} holds the same fitted object more than once. A lifelines fitter keeps only its last "
             "fit: make a new one for each imputation."
         )
-    return gather([extract(result, i) for i, result in enumerate(results)], results)
+    return gather([extract(result, i) for i, result in enumerate(results)], results=results)
 
 
 def require_several(m: int) -> None:

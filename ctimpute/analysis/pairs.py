@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ctimpute.analysis.fit import Fit
+from ctimpute.analysis.fit import Analysis
 from ctimpute.analysis.mistaken import doubts_of_zero, require_variance_label
 from ctimpute.errors import InputError, listing
 from ctimpute.kernels.arrays import Floats
@@ -22,7 +22,7 @@ def numbers(values: Any, argument: str) -> Floats:
         raise InputError(f"{argument} must hold only numbers, in rows of equal length.") from None
 
 
-def from_pair(estimates: Any, spread: Any) -> Fit:
+def from_pair(estimates: Any, spread: Any) -> Analysis:
     estimates, spread = (pd.Series(each) if isinstance(each, Mapping) else each for each in (estimates, spread))
     if isinstance(spread, pd.Series):
         require_variance_label(spread.name)
@@ -38,7 +38,7 @@ def from_pair(estimates: Any, spread: Any) -> Fit:
         terms = tuple(spread.index)
         spread = by_label(spread, spread.index)
     covariance = covariance_matrix(np.atleast_1d(numbers(spread, "The covariance")), k)
-    return Fit(terms, values, covariance, doubts=doubts_of_zero(estimates, spread))
+    return Analysis(terms, values, covariance, doubts=doubts_of_zero(estimates, spread))
 
 
 def by_label(spread: Any, terms: pd.Index) -> Any:

@@ -94,6 +94,7 @@ class Scoring(NamedTuple):
     unscaled: Floats
     pearson: Floats  # the chi-square statistic
     converged: Bools
+    means: Floats
 
 
 @np.errstate(all="ignore")
@@ -104,9 +105,8 @@ def fisher_scoring(arrays: Arrays, family: Any, *, intercept: bool) -> Scoring:
     standard error, which comes from the weights of the last step.
     """
     count, k, _ = arrays.x.shape
-    result = Scoring(
-        np.full((count, k), np.nan), np.full((count, k, k), np.nan), np.zeros(count), np.zeros(count, bool)
-    )
+    unknown = np.full((count, k), np.nan), np.full((count, k, k), np.nan)
+    result = Scoring(*unknown, np.zeros(count), np.zeros(count, bool), np.zeros(arrays.y.shape))
     active: Any = np.arange(count)
     mu = _starting_mean(family, arrays)
     eta, before = family.link(mu), deviance(family, arrays, mu)
@@ -122,7 +122,7 @@ def fisher_scoring(arrays: Arrays, family: Any, *, intercept: bool) -> Scoring:
         valid = np.isfinite(after) & ~step.aliased.any(axis=1)
         residuals = np.where(weights > 0, (arrays.y - mu) * family.link.deriv(mu), 0.0)
         settled = valid & ~halved & (np.abs(after - before) <= _TOLERANCE * (np.abs(after) + slack))
-        latest = previous, step.unscaled, (weights * residuals**2).sum(axis=1), settled
+        latest = previous, step.unscaled, (weights * residuals**2).sum(axis=1), settled, mu
         for whole, part in zip(result, latest, strict=True):
             whole[active[valid]] = part[valid]
         going = valid & ~settled

@@ -10,14 +10,15 @@ import numpy as np
 
 from ctimpute.analysis.clusters import statsmodels_groupings, term_df
 from ctimpute.analysis.equations import equations, is_a, slopes
-from ctimpute.analysis.families import family_name, kind
-from ctimpute.analysis.fit import CENSORING_FLAG, NOT_CONVERGED, PERFECT_FIT, SEPARATED, Fit
+from ctimpute.analysis.families import family_name, family_of, is_generalised_linear, kind
+from ctimpute.analysis.fit import CENSORING_FLAG, NOT_CONVERGED, PERFECT_FIT, SEPARATED, Analysis
 from ctimpute.analysis.separation import is_separated
 from ctimpute.analysis.solvers import ROUNDING, least_squares
 from ctimpute.errors import InputError, listing
 from ctimpute.kernels.arrays import Floats
 
 _SINGULAR = 1e-15  # statsmodels' pseudo-inverse treats smaller singular values, relatively, as zero
+_RUNAWAY = 200  # the standard error of a log hazard ratio across a predictor's range, above which it is infinite
 _EXCLUSIVE_OR = (
     "In a statsmodels formula, ^ inside I() is an exclusive or, not a power, and it was used in {}. "
     "Write ** for a power."
@@ -30,10 +31,9 @@ _STATUS = (
     "The Cox model's status holds values other than 0 and 1 in {}. statsmodels takes 1 as the event and all else as "
     "censored, where R reads 1 and 2 as censored and event. Name the event, as in status=d['status'] == 2."
 )
-_COUNT_AND_BINARY = {"Logit": "binomial, logit link", "Probit": "binomial, probit link", "Poisson": "poisson, log link"}
 
 
-def from_statsmodels(result: Any) -> Fit:
+def from_statsmodels(result: Any) -> Analysis:
     model: Any = getattr(result, "model", None)
     require_data(model)
     if is_a(model, "RegressionModel", "GLM", "DiscreteModel", "MixedLM", "PHReg", "OrderedModel"):
@@ -42,18 +42,18 @@ def from_statsmodels(result: Any) -> Fit:
     rows = len(model.endog) if hasattr(model, "endog") else None
     linear = is_a(model, "OLS", "WLS")
     k, dfcom = len(terms), _complete_df(result, rows)
-    is_slope = slopes(model, k)
+    is_slope, data = slopes(model, k), getattr(model, "data", None)
     with np.errstate(all="ignore"):
-        return Fit(
+        return Analysis(
             terms,
             estimates,
             covariance,
             dfcom=dfcom,
             rows=rows,
-            dropped=_dropped(model),
+            dropped=_dropped(model, data),
             doubts=_doubts(result, covariance) + _unlike_r(model) + _status_doubts(model),
             r_squared=(result.rsquared, result.rsquared_adj) if linear else None,
-            bases=learned_constants(_specification(model)),
+            bases=learned_constants(getattr(data, "model_spec", None) or getattr(data, "design_info", None)),
             nuisance=None if is_slope is None else tuple(compress(terms, ~is_slope)),
             term_df=term_df(equations(model, k), statsmodels_groupings(result), k, dfcom),
             model=_model_name(result),
@@ -76,11 +76,7 @@ def is_constrained(result: Any) -> bool:
 def _model_name(result: Any) -> str:
     """The same for two models that have one likelihood, and the same as a formula's `family_name`."""
     model = getattr(result, "model", result)
-    if is_a(model, "GLM") and not is_a(model, "GEE"):
-        return family_name(model.family)
-    if is_a(model, "OLS", "WLS"):
-        return family_name(None)
-    return next((name for base, name in _COUNT_AND_BINARY.items() if is_a(model, base)), type(model).__name__)
+    return family_name(family_of(model)) if is_generalised_linear(model) else type(model).__name__
 
 
 def _status_doubts(model: Any) -> tuple[str, ...]:
@@ -153,8 +149,7 @@ def _complete_df(result: Any, rows: int | None) -> float:
     return math.inf if rows is None else float(rows - k)
 
 
-def _dropped(model: Any) -> int:
-    data = getattr(model, "data", None)
+def _dropped(model: Any, data: Any) -> int:
     frame = getattr(data, "frame", None)
     if frame is not None and hasattr(frame, "columns"):
         return max(len(frame) - len(model.endog), 0)
@@ -179,16 +174,14 @@ def _require_full_rank(result: Any) -> None:
             f"The term {listing([term])} is constant or follows from the terms before it, so it cannot be "
             "estimated. Drop a redundant term, or merge or remove a level that does not occur."
         )
-    if is_a(model, "RegressionModel", "GLM") and _seems_singular(model, x):
+    if not is_a(model, "RegressionModel", "GLM"):
+        return
+    rank = model.df_model + (1 if is_a(model, "GLM") else model.k_constant)
+    if round(rank) < len(x) or np.linalg.cond(x) > 1 / _SINGULAR:
         raise InputError(
             "Its columns differ so much in size that statsmodels treats the design as singular. "
             "Centre and rescale the largest column, or give with_ a formula."
         )
-
-
-def _seems_singular(model: Any, x: Floats) -> bool:
-    rank = model.df_model + (1 if is_a(model, "GLM") else model.k_constant)
-    return bool(round(rank) < len(x) or np.linalg.cond(x) > 1 / _SINGULAR)
 
 
 def _doubts(result: Any, covariance: Floats) -> tuple[str, ...]:
@@ -201,7 +194,7 @@ def _doubts(result: Any, covariance: Floats) -> tuple[str, ...]:
     report = getattr(fitted, "mle_retvals", None) or {}
     converged = bool(np.all(getattr(fitted, "converged", True)) and np.all(report.get("converged", True)))
     if is_a(model, "PHReg"):  # it keeps no report, and an infinite hazard ratio shows only in its variance
-        converged = not (np.sqrt(np.abs(covariance.diagonal())) * np.ptp(model.exog, axis=0) > 200).any()
+        converged = not (np.sqrt(np.abs(covariance.diagonal())) * np.ptp(model.exog, axis=0) > _RUNAWAY).any()
     return () if converged else (NOT_CONVERGED,)
 
 
@@ -222,19 +215,10 @@ def _unlike_r(model: Any) -> tuple[str, ...]:
 def _separated(result: Any) -> bool:
     result = getattr(result, "results_constrained", result)
     model: Any = getattr(result, "model", None)
-    if is_a(model, "GLM"):
-        family_kind = kind(model.family)
-    elif is_a(model, "Logit", "Probit", "Poisson"):
-        family_kind = "Poisson" if is_a(model, "Poisson") else "Binomial"
-    else:
+    if (family := family_of(model)) is None:
         return False
     mu = np.asarray(result.predict())
-    return is_separated(np.asarray(model.exog, dtype=float).T, np.asarray(model.endog), mu, family_kind)
-
-
-def _specification(model: Any) -> Any:
-    data = getattr(model, "data", None)
-    return getattr(data, "model_spec", None) or getattr(data, "design_info", None)
+    return is_separated(np.asarray(model.exog, dtype=float).T, np.asarray(model.endog), mu, kind(family))
 
 
 def learned_constants(spec: Any) -> tuple[float, ...]:

@@ -10,23 +10,22 @@ import pandas as pd
 
 from ctimpute.analysis.extract import extract
 from ctimpute.analysis.families import glm_family
-from ctimpute.analysis.fit import Fit
-from ctimpute.analysis.formula.design import read_formula
+from ctimpute.analysis.fit import Analysis
 from ctimpute.analysis.lifelines_results import is_lifelines
 from ctimpute.analysis.mira import Mira, gather
 from ctimpute.analysis.mistaken import doubts_of_function
-from ctimpute.analysis.regression import Regression
+from ctimpute.analysis.model import AnalysisModel
 from ctimpute.errors import InputError
 from ctimpute.formula.limits import shown
 from ctimpute.imputations.record import Imputations
 from ctimpute.workers import Tick, spread
 
-Analysis = Callable[[pd.DataFrame], Any]
+Function = Callable[[pd.DataFrame], Any]
 
 
 def analyse(
     imputed: Imputations,
-    model: str | Analysis,
+    model: str | Function,
     family: Any = None,
     *,
     n_jobs: int | None = None,
@@ -41,9 +40,9 @@ def analyse(
     if isinstance(model, str):
         family = glm_family(family)
         try:
-            regression = Regression(read_formula(model, imputed, family), family)
-            fits = spread(_regress, regression, range(imputed.m), chunk=regression.design.chunk, **options)
-            return gather(fits, regression, regression.design.notes)
+            settled = AnalysisModel(model, imputed, family)
+            chunk = settled.completed.chunk(len(settled.design.labels) + 1)
+            return gather(spread(_regress, settled, range(imputed.m), chunk=chunk, **options), settled)
         except MemoryError:
             raise InputError(f"Fitting {shown(model)} needs more memory than there is. Use fewer terms.") from None
     if not callable(model):
@@ -54,15 +53,16 @@ def analyse(
     if family is not None:
         raise InputError("family goes with a formula. Leave it out, and choose the family inside the function.")
     done = spread(_call, (imputed, model), range(imputed.m), chunk=1, portable=False, **options)
-    doubts = doubts_of_function(model) if all(isinstance(result, tuple | list) for _, result in done) else ()
-    return gather([replace(fit, doubts=fit.doubts + doubts) for fit, _ in done], tuple(result for _, result in done))
+    fits, results = zip(*done, strict=True)
+    doubts = doubts_of_function(model) if all(isinstance(result, tuple | list) for result in results) else ()
+    return gather([replace(fit, doubts=fit.doubts + doubts) for fit in fits], results=results)
 
 
-def _regress(regression: Regression, imputations: Sequence[int], tick: Tick) -> list[Fit]:
-    return regression.fit(imputations)
+def _regress(model: AnalysisModel, imputations: Sequence[int], tick: Tick) -> list[Analysis]:
+    return model.fit(imputations)
 
 
-def _call(shared: tuple[Imputations, Analysis], imputations: Sequence[int], tick: Tick) -> list[tuple[Fit, Any]]:
+def _call(shared: tuple[Imputations, Function], imputations: Sequence[int], tick: Tick) -> list[tuple[Analysis, Any]]:
     imputed, function = shared
     done = []
     for imputation in imputations:

@@ -8,25 +8,25 @@ import numpy as np
 
 from ctimpute.errors import InputError
 from ctimpute.formula.evaluate import Value
-from ctimpute.formula.expansion import Terms
+from ctimpute.formula.expansion import Formula
 from ctimpute.formula.grammar import Node
-from ctimpute.formula.labels import Labels, level_text
+from ctimpute.formula.labels import Labelled, level_text
 from ctimpute.kernels.arrays import Floats
 
 Contrasts: TypeAlias = dict[str, Any]  # by suffix of the name: a column's value at each level, or None for numbers
 
 
-def reductions(terms: Terms, values: Mapping[Node, Value]) -> Iterator[dict[Node, bool]]:
+def reductions(formula: Formula, values: Mapping[Node, Value]) -> Iterator[dict[Node, bool]]:
     """For each term, whether each variable loses a level: it does if the term without it is already spanned.
 
     Chambers and Hastie (1992), section 2.4.1. Without an intercept, the first factor stands in for one.
     """
-    has_constant = terms.intercept
+    has_constant = formula.intercept
     earlier: dict[Node, list[frozenset[Node]]] = defaultdict(list)  # the terms so far that hold each variable
-    for term in terms.terms:
+    for term in formula.terms:
         reduced = dict.fromkeys(term, False)
         for node in term:
-            if isinstance(values[node], Labels):
+            if isinstance(values[node], Labelled):
                 rest = frozenset(term) - {node}
                 candidates = min((earlier[other] for other in rest), key=len, default=[])
                 reduced[node] = any(rest <= one for one in candidates) if rest else has_constant
@@ -39,7 +39,7 @@ def reductions(terms: Terms, values: Mapping[Node, Value]) -> Iterator[dict[Node
 
 def contrasts(node: Node, value: Value, levels: Sequence[int], *, reduced: bool) -> Contrasts:
     """The columns of a variable. `levels` are the positions of those that occur, if it is categorical."""
-    if not isinstance(value, Labels):
+    if not isinstance(value, Labelled):
         return dict.fromkeys(value)
     positions = np.arange(len(value.levels))
 
@@ -59,7 +59,3 @@ def contrasts(node: Node, value: Value, levels: Sequence[int], *, reduced: bool)
     if value.sum_to_zero:
         return {f"[S.{names[level]}]": indicator(level) - indicator(levels[-1]) for level in levels[:-1]}
     return {f"[T.{names[level]}]": indicator(level) for level in levels if level != reference}
-
-
-def coded_columns(value: Value, coding: Contrasts) -> list[Floats]:
-    return [value.lookup(at) for at in coding.values()] if isinstance(value, Labels) else list(value.values())

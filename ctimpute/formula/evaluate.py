@@ -1,24 +1,24 @@
 """Evaluate the variables of a formula on arrays whose last axis is the rows."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from ctimpute.columns.coding import Categories, Column, Kind
-from ctimpute.errors import InputError, suggestion
+from ctimpute.errors import InputError, counted, suggestion
 from ctimpute.formula import bases, labels
 from ctimpute.formula.functions import FUNCTIONS, numeric
-from ctimpute.formula.grammar import Call, Literal, Name, Node
-from ctimpute.formula.labels import Labels
+from ctimpute.formula.grammar import Call, Literal, Name, Node, columns_in, walk
+from ctimpute.formula.labels import Labelled
 from ctimpute.formula.limits import shown
+from ctimpute.formula.new_rows import NewRows
 from ctimpute.kernels.arrays import Floats
 
-Value: TypeAlias = Labels | dict[str, Floats]  # categories, or columns of numbers by the suffix of their name
-Source: TypeAlias = Callable[[Hashable], Floats | Labels]  # a column's values, by its name
+Value: TypeAlias = Labelled | dict[str, Floats]  # categories, or columns of numbers by the suffix of their name
+Reader: TypeAlias = Callable[[Hashable], Floats]  # a column's codes, by its name
+Samples: TypeAlias = Callable[[Node], Iterable[Floats]]  # a numeric variable's values to learn from, with none missing
 
 _STATISTICS: dict[str, Any] = {"mean": np.mean, "median": np.median, "min": np.min, "max": np.max}
 _STATISTICS["sd"] = partial(np.std, ddof=1)
@@ -30,7 +30,7 @@ _BASES: dict[str, Callable[..., Any]] = {
     "bs": bases.BSpline,
     "ns": bases.NaturalSpline,
 }
-_FACTORS: dict[str, Callable[..., Labels]] = {
+_FACTORS: dict[str, Callable[..., Labelled]] = {
     "factor": labels.factor,
     "as.factor": labels.factor,
     "relevel": labels.relevel,
@@ -43,38 +43,73 @@ class _Explained(InputError):
     """Names the part of the formula that is at fault, so the calls around that part need not."""
 
 
-class Evaluator(ABC):
+class Evaluator:
     """What a call learns from the data, it learns once, so that it means one thing in every row and imputation."""
 
-    remedy: ClassVar[str]  # for what a formula cannot do
-
-    def __init__(self) -> None:
-        self.learned: dict[Node, Floats] = {}
+    def __init__(self, columns: Mapping[Hashable, Column], remedy: str = "") -> None:
+        """`remedy` is offered for what a formula cannot do."""
+        self.columns, self.remedy = columns, remedy
         self.averaged: list[str] = []  # calls whose constants differed between the samples
+        self._learned: dict[Node, Floats] = {}
+        self._samples: Samples = _no_samples
 
-    @abstractmethod
-    def samples(self, node: Node) -> Iterable[Floats]:
-        """The values of a numeric variable to learn from, with none missing. Constants are averaged over them."""
+    def learn(self, variables: Iterable[Node], read: Reader, samples: Samples) -> dict[Node, Value]:
+        """Fix the variables' levels and constants, which are averaged over the samples, and evaluate them."""
+        self._samples = samples
+        values = {node: self.variable(node, read) for node in variables}
+        self._samples = _no_samples
+        return values
 
-    def evaluate(self, node: Node, source: Source) -> Value:
-        """A variable: something with a value for each row."""
-        value = self.value(node, source)
+    def variable(self, node: Node, read: Reader) -> Value:
+        """Something with a value for each row."""
+        value = self.value(node, read)
         if not isinstance(value, dict) and not is_column(value):
             raise InputError(f"{shown(node.text)} is not a variable: it must give a value for each row.")
+        if isinstance(read, NewRows) and node in read.levels:
+            read.require_seen(node, value.codes, read.levels[node])
         return {"": value} if isinstance(value, np.ndarray) else value
 
-    def value(self, node: Node, source: Source) -> Any:
+    def numbers(self, node: Node, read: Reader) -> Floats:
+        """A variable that must be one column of numbers."""
+        value = self.variable(node, read)
+        if labels.is_logical(value):
+            return numeric(value)
+        if isinstance(value, Labelled):
+            raise InputError(
+                f"{node.text!r} holds categories, where this model needs numbers. For an outcome with two levels "
+                "use family='binomial'; for more, pass a function that fits MNLogit or OrderedModel."
+            )
+        if len(value) > 1:
+            raise InputError(f"{node.text!r} has {len(value)} columns, where the model needs one.")
+        return next(iter(value.values()))
+
+    def require_defined(self, variables: Iterable[Node], read: Reader, first: int = 0) -> None:
+        """A row must not drop out because, say, an imputed value has no logarithm. `read` starts at `first`."""
+        for node in (node for node in variables if isinstance(node, Call)):
+            values = np.array(arrays_of(self.variable(node, read)))
+            missing = np.isnan(values)
+            if not any(isinstance(part, Literal) and part.value != part.value for part in walk(node)):  # NA is meant
+                missing &= np.any([np.isnan(read(name)) for name in columns_in(node)], axis=0)
+            counts = (~np.isfinite(values) & ~missing).any(axis=0).sum(axis=-1)
+            for i in np.flatnonzero(counts):
+                where = f" of imputation {first + i + 1}" if counts.ndim else ""
+                raise InputError(
+                    f"{shown(node.text)} is infinite or undefined in {counted(counts.flat[i], 'row')}{where}. "
+                    "Change the transformation, or keep imputed values in its range, as pmm does."
+                )
+
+    def value(self, node: Node, read: Reader) -> Any:
         """Any part of a formula, which may be a constant."""
         with np.errstate(all="ignore"):
-            return self._value(node, source)
+            return self._value(node, read)
 
-    def _value(self, node: Node, source: Source) -> Any:
+    def _value(self, node: Node, read: Reader) -> Any:
         if isinstance(node, Name):
-            return source(node.column)
+            return _decoded(self.columns[node.column], read)
         if isinstance(node, Literal):
             return node.value
         try:
-            return self._call(node, source)
+            return self._call(node, read)
         except _Explained:
             raise
         except InputError as error:
@@ -84,14 +119,14 @@ class Evaluator(ABC):
                 f"Cannot evaluate {shown(node.text)}: {node.function} does not take these arguments. {self.remedy}"
             ) from error
 
-    def _call(self, node: Call, source: Source) -> Any:
+    def _call(self, node: Call, read: Reader) -> Any:
         if node.function not in _KNOWN:
             names = sorted(name for name in _KNOWN if name[0].isalpha())
             raise InputError(
                 f"A formula has no function {node.function!r}. {suggestion(node.function, names)} {self.remedy}"
             )
-        values = [self._value(argument, source) for argument in node.arguments]
-        options = {key.lower().replace(".", "_"): self._value(v, source) for key, v in node.keywords}
+        values = [self._value(argument, read) for argument in node.arguments]
+        options = {key.lower().replace(".", "_"): self._value(v, read) for key, v in node.keywords}
         if node.function in FUNCTIONS:
             return FUNCTIONS[node.function](*values, **options)
         x, *rest = values
@@ -101,7 +136,7 @@ class Evaluator(ABC):
         if node.function == "cut":
             return labels.cut(numeric(x), *rest, **options)
         if node.function in _FACTORS:
-            x = x if isinstance(x, Labels) else labels.from_numbers(x, self._levels(node.arguments[0]))
+            x = x if isinstance(x, Labelled) else labels.from_numbers(x, self._levels(node.arguments[0]))
             return _FACTORS[node.function](x, *rest, **options)
         if node.function in _STATISTICS:
             options.pop("na_rm", None)
@@ -110,37 +145,48 @@ class Evaluator(ABC):
 
     def _levels(self, node: Node) -> Floats:
         key = Call("levels", (node,), node.text)
-        if key not in self.learned:
-            self.learned[key] = np.unique(np.concatenate([np.unique(row) for row in self.samples(node)]))
-        return self.learned[key]
+        if key not in self._learned:
+            self._learned[key] = np.unique(np.concatenate([np.unique(row) for row in self._samples(node)]))
+        return self._learned[key]
 
     def _constants(self, node: Call, basis: Any) -> Floats:
-        if node not in self.learned:
-            each = np.array([basis.learn(_several_values(row)) for row in self.samples(node.arguments[0])])
-            self.learned[node] = each[0] + (each - each[0]).mean(axis=0)
+        if node not in self._learned:
+            each = np.array([basis.learn(_several_values(row)) for row in self._samples(node.arguments[0])])
+            self._learned[node] = each[0] + (each - each[0]).mean(axis=0)
             if (each != each[0]).any():
                 self.averaged.append(node.text)
-        return self.learned[node]
+        return self._learned[node]
 
 
-def decoder(column: Column) -> Callable[[Floats], Floats | Labels]:
-    """From a column's codes to what a formula sees: numbers, days for dates, or categories."""
+def _decoded(column: Column, read: Reader) -> Floats | Labelled:
+    """What a formula sees of a column: numbers, days for dates, or categories."""
+    # Numbers that are imputed as categories are still numbers in the frame.
+    numbers = isinstance(column, Categories) and column.dtype.kind in "iuf" and not column.too_long
+    if numbers and isinstance(read, NewRows):
+        return read(column.name, as_numbers=True)
+    # NumPy may round differently in another memory layout, and the layout varies with the number of chains.
+    codes = np.ascontiguousarray(read(column.name))
     if not isinstance(column, Categories):
-        # NumPy may round differently in another memory layout, and the layout varies with the number of chains.
-        return np.ascontiguousarray
+        return codes
     ordered = column.kind is Kind.ORDERED or bool(getattr(column.dtype, "ordered", False))
-    blank = Labels(np.empty(0), tuple(column.levels.tolist()), ordered=ordered)
-    return partial(_decoded, blank, column.dtype.kind in "iuf" and not column.too_long)
-
-
-def _decoded(blank: Labels, numbers: bool, codes: Floats) -> Floats | Labels:
-    """Numbers that are imputed as categories are still numbers in the frame."""
-    value = replace(blank, codes=np.ascontiguousarray(codes))
+    value = Labelled(codes, tuple(column.levels.tolist()), ordered=ordered)
     return value.lookup(value.levels) if numbers else value
 
 
+def _no_samples(node: Node) -> Iterable[Floats]:
+    raise InputError(
+        "It depends on the whole column, and only one row is seen at a time. Write the constants out, as in "
+        "I((x - 25) / 4), and leave factor() off numbers; or transform the column after imputing."
+    )
+
+
+def arrays_of(value: Value) -> list[Floats]:
+    """A variable's codes, or its columns of numbers."""
+    return [value.codes] if isinstance(value, Labelled) else list(value.values())
+
+
 def is_column(value: Any) -> bool:
-    array = value.codes if isinstance(value, Labels) else value
+    array = value.codes if isinstance(value, Labelled) else value
     return isinstance(array, np.ndarray) and array.ndim > 0
 
 

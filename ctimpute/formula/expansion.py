@@ -1,31 +1,55 @@
-"""Expand the right side of a formula into terms; Wilkinson and Rogers (1973)."""
+"""Read a formula, and expand its right side into terms; Wilkinson and Rogers (1973)."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import NamedTuple
 
-from ctimpute.errors import InputError
-from ctimpute.formula.grammar import SUBTRACTED, Call, Literal, Name, Node
+from ctimpute.errors import InputError, quoted
+from ctimpute.formula.grammar import SUBTRACTED, Call, Literal, Name, Node, columns_in, parse
 from ctimpute.formula.limits import MOST_INTERACTIONS, MOST_PRODUCTS, shown
 
-Term = frozenset[Node]  # the variables that it multiplies
+Product = frozenset[Node]  # the variables that it multiplies
 
 
-class Terms(NamedTuple):
+class Formula(NamedTuple):
+    source: str
+    left: Node | None
     intercept: bool
     terms: list[tuple[Node, ...]]  # main effects first; a term's variables in order of first mention
     offsets: list[Node]
 
+    @property
+    def variables(self) -> list[Node]:
+        """Those that the terms multiply."""
+        return list(dict.fromkeys(node for term in self.terms for node in term))
 
-def expand(side: Node, others: Sequence[Hashable]) -> Terms:
-    """`others` are the columns for which a dot stands."""
-    expander = _Expander(side, others)
-    terms = sorted(expander.terms(side), key=len)
+    @property
+    def inputs(self) -> list[Hashable]:
+        """The columns of the data that it uses."""
+        nodes = filter(None, [self.left, *self.variables, *self.offsets])
+        return list(dict.fromkeys(name for node in nodes for name in columns_in(node)))
+
+
+def sides(source: object, names: Collection[Hashable]) -> tuple[Node | None, Node]:
+    """The left side, if there is one, and the right. `names` are the data's columns."""
+    tree = parse(source, names) if isinstance(source, str) else None
+    if not isinstance(tree, Call) or tree.function != "~":
+        given = shown(source) if isinstance(source, str) else quoted(source)
+        raise InputError(f"A formula is text with one ~, and needs an outcome, as in 'bmi ~ age + chl'; not {given}.")
+    return tree.arguments[0] if len(tree.arguments) == 2 else None, tree.arguments[-1]
+
+
+def read_formula(source: str, names: Collection[Hashable], dot: Sequence[Hashable] | None = None) -> Formula:
+    """A dot stands for the columns in `dot`, or else for all that are not on the left."""
+    left, right = sides(source, names)
+    outcomes = columns_in(left) if left else []
+    expander = _Expander(right, [name for name in names if name not in outcomes] if dot is None else dot)
+    terms = sorted(expander.terms(right), key=len)
     expander.require_few(sum(len(term) > 1 for term in terms))
     ordered = [tuple(sorted(term, key=expander.variables.__getitem__)) for term in terms]
-    return Terms(expander.intercept, ordered, expander.offsets)
+    return Formula(source, left, expander.intercept, ordered, expander.offsets)
 
 
-def _distinct(terms: Iterable[Term]) -> list[Term]:
+def _distinct(terms: Iterable[Product]) -> list[Product]:
     return list(dict.fromkeys(terms))
 
 
@@ -37,7 +61,7 @@ class _Expander:
         self.variables: dict[Node, int] = {}  # in order of first mention
         self.offsets: list[Node] = []
 
-    def terms(self, node: Node, *, adding: bool = True, alone: bool = True) -> list[Term]:
+    def terms(self, node: Node, *, adding: bool = True, alone: bool = True) -> list[Product]:
         """`alone` is false inside an interaction, where an intercept or an offset has no meaning."""
         match node:
             case Literal(0 | 1 as value) if alone:
@@ -71,8 +95,8 @@ class _Expander:
                 return self.power(node, self.terms(base, alone=False), exponent)
         return [self.variable(node)]
 
-    def sum(self, parts: Sequence[Node], *, adding: bool, alone: bool) -> list[Term]:
-        terms: dict[Term, None] = {}
+    def sum(self, parts: Sequence[Node], *, adding: bool, alone: bool) -> list[Product]:
+        terms: dict[Product, None] = {}
         for part in parts:
             if isinstance(part, Call) and part.function == SUBTRACTED:
                 for term in self.terms(part.arguments[0], adding=not adding, alone=alone):
@@ -81,9 +105,9 @@ class _Expander:
                 terms |= dict.fromkeys(self.terms(part, adding=adding, alone=alone))
         return list(terms)
 
-    def products(self, left: list[Term], right: list[Term]) -> list[Term]:
+    def products(self, left: list[Product], right: list[Product]) -> list[Product]:
         self.spend(len(left) * len(right))
-        found: dict[Term, None] = {}
+        found: dict[Product, None] = {}
         for a in left:
             found |= dict.fromkeys(a | b for b in right)
             self.require_few(len(found) - len(self.variables))
@@ -104,16 +128,16 @@ class _Expander:
             "Join terms with +, and use * or ^ only for those that interact."
         )
 
-    def cross(self, operator: str, left: list[Term], right: list[Term]) -> list[Term]:
+    def cross(self, operator: str, left: list[Product], right: list[Product]) -> list[Product]:
         if operator == ":":
             return self.products(left, right)
         if operator == "*":
             return _distinct(left + right + self.products(left, right))
         if operator == "/":
-            return _distinct(left + self.products([Term().union(*left)], right))
-        return self.products(left, [Term().union(*right)])
+            return _distinct(left + self.products([Product().union(*left)], right))
+        return self.products(left, [Product().union(*right)])
 
-    def power(self, node: Node, base: list[Term], exponent: Node) -> list[Term]:
+    def power(self, node: Node, base: list[Product], exponent: Node) -> list[Product]:
         order = exponent.value if isinstance(exponent, Literal) else None
         if not isinstance(order, float) or not order.is_integer() or order < 1 or len(base) < 2:
             # R reads x^2 as x, which is never what was meant.
@@ -125,6 +149,6 @@ class _Expander:
             terms = self.products(base, terms)
         return terms
 
-    def variable(self, node: Node) -> Term:
+    def variable(self, node: Node) -> Product:
         self.variables.setdefault(node, len(self.variables))
-        return Term([node])
+        return Product([node])

@@ -93,6 +93,10 @@ def columns_in(node: Node) -> list[Hashable]:
     return list(dict.fromkeys(part.column for part in walk(node) if isinstance(part, Name)))
 
 
+def calls(node: Node, function: str) -> bool:
+    return any(isinstance(part, Call) and part.function == function for part in walk(node))
+
+
 class _Parser:
     """Precedence climbing."""
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,9 +12,11 @@ from ctimpute.errors import InputError, listing, quoted, suggestion
 from ctimpute.formula.limits import MOST_BREAKS
 from ctimpute.kernels.arrays import Floats
 
+Levels: TypeAlias = dict[int, Any]  # some levels of a categorical variable, by their position among all
+
 
 @dataclass(frozen=True, eq=False)
-class Labels:
+class Labelled:
     """Positions in `levels`, with NaN for missing."""
 
     codes: Floats
@@ -25,7 +27,7 @@ class Labels:
 
     def position(self, level: Any) -> int:
         """Where a level stands. As in R, the text '2' finds the level 2."""
-        if isinstance(level, np.ndarray | dict | Labels):
+        if isinstance(level, np.ndarray | dict | Labelled):
             raise InputError("A level is one number or one piece of text.")
         for wanted in (level, level_text(level)):
             if wanted in self._positions:
@@ -36,13 +38,14 @@ class Labels:
     def _positions(self) -> dict[Any, int]:
         return {level_text(v): i for i, v in enumerate(self.levels)} | {v: i for i, v in enumerate(self.levels)}
 
-    def lookup(self, values: Sequence[float]) -> Floats:
-        """Replace each level by a number."""
-        return np.append(values, np.nan)[np.where(np.isnan(self.codes), -1, self.codes).astype(np.intp)]
+    def lookup(self, values: Sequence[Any] | np.ndarray, dtype: type = float) -> np.ndarray:
+        """Replace each level by its value, and a missing one by NaN."""
+        table: np.ndarray = np.fromiter([*values, np.nan], dtype)
+        return np.asarray(table[np.where(np.isnan(self.codes), -1, self.codes).astype(np.intp)], dtype)
 
     def recoded(self, levels: Sequence[Any]) -> Floats:
         """The positions among other levels, with -1 for a level that they lack."""
-        positions = Labels(self.codes, tuple(levels))._positions
+        positions = Labelled(self.codes, tuple(levels))._positions
         return self.lookup([positions.get(level, positions.get(level_text(level), -1)) for level in self.levels])
 
 
@@ -51,25 +54,25 @@ def level_text(level: Any) -> str:
     return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
 
 
-def logical(values: Any, *operands: Any) -> Labels:
+def logical(values: Any, *operands: Any) -> Labelled:
     """True and false, and missing where an operand is."""
     codes = np.asarray(values, dtype=float)
     for operand in operands:
         codes = np.where(np.isnan(operand), np.nan, codes)
-    return Labels(codes, (False, True))
+    return Labelled(codes, (False, True))
 
 
 def is_logical(value: Any) -> bool:
-    return isinstance(value, Labels) and all(isinstance(level, bool) for level in value.levels)
+    return isinstance(value, Labelled) and all(isinstance(level, bool) for level in value.levels)
 
 
-def from_numbers(x: Floats, levels: Floats) -> Labels:
+def from_numbers(x: Floats, levels: Floats) -> Labelled:
     """`levels` are sorted. A value that is not among them is missing."""
     positions = np.searchsorted(levels, x)
-    return Labels(np.where(np.append(levels, np.nan)[positions] == x, positions, np.nan), tuple(levels.tolist()))
+    return Labelled(np.where(np.append(levels, np.nan)[positions] == x, positions, np.nan), tuple(levels.tolist()))
 
 
-def factor(x: Labels, levels: Any = None, labels: Any = None, ordered: Any = False) -> Labels:
+def factor(x: Labelled, levels: Any = None, labels: Any = None, ordered: Any = False) -> Labelled:
     ordered = flag(ordered, "ordered") or x.ordered
     if levels is not None:
         order = [x.position(level) for level in _several(levels)]
@@ -80,15 +83,15 @@ def factor(x: Labels, levels: Any = None, labels: Any = None, ordered: Any = Fal
         if left_out := [x.levels[i] for i in occurring if i not in places]:
             raise InputError(f"levels leaves out {listing(left_out)}. List every level that occurs.")
         codes = x.lookup([places.get(i, np.nan) for i in range(len(x.levels))])
-        x = Labels(codes, tuple(x.levels[i] for i in order))
+        x = Labelled(codes, tuple(x.levels[i] for i in order))
     if labels is not None:
         if not len(set(_several(labels))) == len(_several(labels)) == len(x.levels):
             raise InputError(f"labels needs one distinct label for each of {listing(x.levels)}.")
-        x = Labels(x.codes, _several(labels))
+        x = Labelled(x.codes, _several(labels))
     return replace(x, ordered=ordered)
 
 
-def relevel(x: Labels, ref: Any) -> Labels:
+def relevel(x: Labelled, ref: Any) -> Labelled:
     """As in R, a number is a position among the levels, and text is a level."""
     if isinstance(ref, float) and ref not in range(1, len(x.levels) + 1):
         raise InputError(f"A number is a position from 1 to {len(x.levels)}. To name a level, quote it.")
@@ -97,7 +100,7 @@ def relevel(x: Labels, ref: Any) -> Labels:
     return replace(moved, reference=first)
 
 
-def coded(x: Labels, contrast: Any = None, levels: Any = None) -> Labels:
+def coded(x: Labelled, contrast: Any = None, levels: Any = None) -> Labelled:
     """C(x), C(x, Treatment('placebo')) or C(x, Sum)."""
     x = factor(x, levels)
     if contrast is None:
@@ -111,15 +114,11 @@ def coded(x: Labels, contrast: Any = None, levels: Any = None) -> Labels:
 
 @dataclass(frozen=True)
 class Coding:
-    sum_to_zero: bool
     reference: Any = None
+    sum_to_zero: bool = False
 
 
-def treatment(reference: Any = None) -> Coding:
-    return Coding(False, reference)
-
-
-def cut(x: Floats, breaks: Any, labels: Any = None, right: Any = True, include_lowest: Any = False) -> Labels:
+def cut(x: Floats, breaks: Any, labels: Any = None, right: Any = True, include_lowest: Any = False) -> Labelled:
     edges = np.unique(np.asarray(breaks, dtype=float))
     if len(edges) > MOST_BREAKS:
         raise InputError(f"cut takes at most {MOST_BREAKS:,} breaks. Give fewer.")
@@ -138,7 +137,7 @@ def cut(x: Floats, breaks: Any, labels: Any = None, right: Any = True, include_l
     if len(set(texts)) < len(texts):  # six digits do not tell them apart
         texts = [level_text(edge) for edge in edges.tolist()]
     names = tuple(f"{a}{texts[i]},{texts[i + 1]}{b}" for i, (a, b) in enumerate(brackets))
-    return factor(Labels(np.where(np.isnan(x), np.nan, codes), names), labels=labels)
+    return factor(Labelled(np.where(np.isnan(x), np.nan, codes), names), labels=labels)
 
 
 def _several(values: Any) -> tuple[Any, ...]:

@@ -5,6 +5,7 @@ MOST_LEVELS_OF_NESTING = 100  # each costs several of Python's 1,000 stack frame
 MOST_INTERACTIONS = 5_000  # all pairs of 100 columns
 MOST_PRODUCTS = 1_000_000  # tried while expanding; many of them give the same interaction
 MOST_COEFFICIENTS = 5_000  # each imputation's covariance matrix then takes 200 MB
+MOST_TERM_COLUMNS = 1_000  # in an imputation model, which is fitted again at every update
 MOST_DEGREE = 50
 MOST_SPLINE_COLUMNS = 200
 MOST_BREAKS = 5_000

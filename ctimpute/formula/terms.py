@@ -4,27 +4,18 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
-from typing import Any, Protocol
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
 from ctimpute.columns.coding import Categories, Column, distinct
 from ctimpute.formula.bases import NaturalSpline
-from ctimpute.formula.expression import Reader
+from ctimpute.formula.contrasts import Contrasts, contrasts
+from ctimpute.formula.evaluate import Evaluator, Reader, Value
+from ctimpute.formula.grammar import Node, columns_in
+from ctimpute.formula.labels import Levels
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.scaling import centre_and_scale
-
-
-class Factor(Protocol):
-    """One multiplicand of a term. Its values have a last axis, one entry for each label."""
-
-    @property
-    def inputs(self) -> tuple[Hashable, ...]: ...
-    @property
-    def labels(self) -> tuple[str, ...]: ...
-    @property
-    def key(self) -> Hashable: ...
-    def __call__(self, read: Reader) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +44,7 @@ class Number:
 class Indicators:
     """One 0/1 column for each of `values`."""
 
-    inner: Factor
+    inner: Number
     values: Floats
     labels: tuple[str, ...]
 
@@ -69,21 +60,12 @@ class Indicators:
         codes = self.inner(read)
         return np.where(np.isnan(codes), np.nan, codes == self.values)
 
-    def reduced(self) -> "Indicators":
-        """Without the first value, which an intercept stands for."""
-        return replace(self, values=self.values[1:], labels=self.labels[1:])
-
 
 @dataclass(frozen=True, eq=False)
-class Spline:
+class Spline(Number):
     """A natural cubic spline of a column. The first and last knots are its boundary."""
 
-    name: Hashable
     knots: Floats
-
-    @property
-    def inputs(self) -> tuple[Hashable, ...]:
-        return (self.name,)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -98,12 +80,50 @@ class Spline:
 
 
 @dataclass(frozen=True, eq=False)
+class Computed:
+    """A variable of a formula, coded by its contrasts. What is not finite counts as missing."""
+
+    evaluator: Evaluator
+    node: Node
+    coding: Contrasts
+
+    @classmethod
+    def coded(cls, evaluator: Evaluator, node: Node, value: Value, levels: Levels, reduced: bool) -> Self:
+        return cls(evaluator, node, contrasts(node, value, list(levels), reduced=reduced))
+
+    @property
+    def inputs(self) -> tuple[Hashable, ...]:
+        return tuple(columns_in(self.node))
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(self.node.text + suffix for suffix in self.coding)
+
+    @property
+    def key(self) -> Hashable:
+        return self.node, tuple(self.coding)
+
+    def __call__(self, read: Reader) -> Floats:
+        value = self.evaluator.variable(self.node, read)
+        if not isinstance(value, dict):
+            return np.stack([value.lookup(at) for at in self.coding.values()], axis=-1)
+        values = np.stack(list(value.values()), axis=-1)
+        values[np.isinf(values)] = np.nan
+        return values
+
+
+# One multiplicand of a term. Its values have a last axis, with an entry for each of its `labels`.
+Factor: TypeAlias = Number | Indicators | Spline | Computed
+
+
+@dataclass(frozen=True, eq=False)
 class Term:
-    """A product of factors. In the design it is standardised, so that no result depends on units."""
+    """A product of factors. The sampler standardises it, so that no result depends on units."""
 
     factors: tuple[Factor, ...]
     centre: Any = 0.0
     scale: Any = 1.0
+    first_fastest: bool = False  # along its columns, the first factor varies fastest as in R, or else the last
 
     @cached_property
     def inputs(self) -> frozenset[Hashable]:
@@ -111,19 +131,21 @@ class Term:
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
-        return tuple(":".join(parts) for parts in product(*(factor.labels for factor in self.factors)))
+        step = -1 if self.first_fastest else 1
+        return tuple(":".join(parts[::step]) for parts in product(*(one.labels for one in self.factors[::step])))
 
     @cached_property
     def key(self) -> Hashable:
-        """Equal only for terms that give the same columns. Labels would not do: odd names can make two alike."""
+        """Equal only for terms that give the same columns. Labelled would not do: odd names can make two alike."""
         return tuple(factor.key for factor in self.factors)
 
     def raw(self, read: Reader) -> Floats:
         """The values in the data's own units, NaN where an input is missing."""
         values = self.factors[0](read)
         for factor in self.factors[1:]:
-            pairs = values[..., :, None] * factor(read)[..., None, :]
-            values = pairs.reshape(*pairs.shape[:-2], -1)
+            slow, fast = (factor(read), values) if self.first_fastest else (values, factor(read))
+            pairs = slow[..., :, None] * fast[..., None, :]
+            values = pairs.reshape(*pairs.shape[:-2], slow.shape[-1] * fast.shape[-1])
         return values
 
     def standardised(self, read: Reader) -> Floats:
@@ -151,19 +173,16 @@ def design_matrix(terms: Sequence[Term], read: Reader, shape: tuple[int, ...]) -
     return np.nan_to_num(matrix, copy=False)
 
 
-def indicators(column: Column, codes: Floats) -> Indicators:
-    """An indicator for each level among `codes`; or for every level, in a column that is yet to be computed."""
-    assert isinstance(column, Categories)
-    values = np.arange(float(len(column.levels))) if np.isnan(codes).all() else distinct(codes)
-    names = column.levels[values.astype(int)]
-    return Indicators(Number(column.name), values, tuple(f"{column.name}[{name}]" for name in names))
+def main_effect(column: Column, codes: Floats, *, reduced: bool = True) -> Term:
+    """A column as a predictor: its number, or an indicator for each level among `codes`.
 
-
-def main_effect(column: Column, codes: Floats) -> Term:
-    """A column as a predictor: its number, or an indicator for each level seen after the first."""
-    if isinstance(column, Categories):
-        return Term((indicators(column, codes).reduced(),))
-    return Term((Number(column.name),))
+    `reduced` leaves out the first, which an intercept stands for. A column that is yet to be computed has every level.
+    """
+    if not isinstance(column, Categories):
+        return Term((Number(column.name),))
+    values = (np.arange(float(len(column.levels))) if np.isnan(codes).all() else distinct(codes))[int(reduced) :]
+    labels = tuple(f"{column.name}[{name}]" for name in column.levels[values.astype(int)])
+    return Term((Indicators(Number(column.name), values, labels),))
 
 
 def unseen_levels(codes: Floats, training: Bools) -> Bools:

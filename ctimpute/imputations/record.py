@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ctimpute.columns.arrow import is_arrow
-from ctimpute.columns.coding import Categories, Column
+from ctimpute.columns.coding import Column
+from ctimpute.formula.model_matrix import ModelMatrix
 from ctimpute.imputations.log import LogEntry
 from ctimpute.imputations.model import Model
 from ctimpute.kernels.arrays import Bools, Floats, Ints
@@ -120,16 +121,10 @@ class Imputations:
 
     def design(self, names: Sequence[Hashable], imputation: int | None, rows: Bools | None = None) -> Floats:
         """Numbers as they are, and an indicator for each level. With no imputation, a missing value is NaN."""
-        rows = np.ones(len(self.data), dtype=bool) if rows is None else rows
-        parts = [np.empty((rows.sum(), 0))]
-        for name in names:
-            column = self.columns[name]
-            codes = column.encode(self.data[name]) if imputation is None else self.codes(name, [imputation])[0]
-            codes = codes[rows, None]
-            if isinstance(column, Categories):
-                codes = np.where(np.isnan(codes), np.nan, codes == np.unique(codes[~np.isnan(codes)]))
-            parts.append(codes)
-        return np.hstack(parts)
+        kept = np.arange(len(self.data)) if rows is None else np.flatnonzero(rows)
+        codes = {n: (self.observed(n) if imputation is None else self.codes(n, [imputation])[0])[kept] for n in names}
+        model = ModelMatrix.of_columns([self.columns[name] for name in names], codes.__getitem__, intercept=False)
+        return model.matrix(codes.__getitem__, kept.shape)
 
     def _stacked(self, name: Hashable, imputations: Sequence[int]) -> pd.Series:
         original = self.data[name]

@@ -8,7 +8,7 @@ import numpy as np
 from ctimpute.kernels.arrays import Floats
 
 
-class Moments(NamedTuple):
+class PooledMoments(NamedTuple):
     """The pooled estimate with its within, between and total variance, and what follows from them."""
 
     estimate: Floats
@@ -36,7 +36,7 @@ def mean_and_deviations(values: Floats) -> tuple[Floats, Floats]:
     return values[0] + centre, shifted - centre
 
 
-def moments(estimates: Floats, variances: Floats, dfcom: float | Floats) -> Moments:
+def moments(estimates: Floats, variances: Floats, dfcom: float | Floats) -> PooledMoments:
     """Pool m analyses: T = Ubar + (1 + 1/m) B; Rubin (1987), eqs. 3.1.2-3.1.10. A lone one needed no imputation."""
     m = len(estimates)
     estimate, deviations = mean_and_deviations(estimates)
@@ -50,7 +50,7 @@ def moments(estimates: Floats, variances: Floats, dfcom: float | Floats) -> Mome
     # With no sampling variance there is none to estimate, and B alone has m - 1 degrees of freedom.
     df = np.where(lam == 1, m - 1.0, barnard_rubin(lam, m, dfcom)) if m > 1 else np.full(b.shape, dfcom)
     fmi = lam + (1 - lam) * 2 / (df + 3) * (m > 1)  # (r + 2 / (df + 3)) / (r + 1), also for infinite r
-    return Moments(estimate, ubar, b, t, df, riv, lam, fmi)
+    return PooledMoments(estimate, ubar, b, t, df, riv, lam, fmi)
 
 
 def barnard_rubin(lam: Floats, m: int, dfcom: float | Floats) -> Floats:

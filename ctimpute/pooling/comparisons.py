@@ -4,29 +4,34 @@ import math
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from ctimpute.analysis.mira import Mira, as_mira, require_several
-from ctimpute.display import as_html, as_text
+from ctimpute.analysis.mira import Fits, Mira, as_mira, require_several
+from ctimpute.display import Tabled
 from ctimpute.errors import InputError, listing, warn
 from ctimpute.kernels import rubin
 from ctimpute.kernels.arrays import Floats
 from ctimpute.pooling.likelihood import deviances, null_deviances
+from ctimpute.pooling.mipo import ONLY_VARIANCES
 from ctimpute.pooling.nesting import Hypothesis, hypothesis
 from ctimpute.pooling.pool import complete_df
 
 _NEGATIVE_RIV = -0.1  # nearer zero it is the noise of a small true value, and barely moves the statistic
+_MOST_DF = 1e9  # beyond it the F function loses its digits, and the chi-square limit takes over
 
 
 @dataclass(frozen=True, repr=False)
-class Comparison:
+class Comparison(Tabled):
     """An F test that `terms`, or `df1` combinations of them, are all zero.
 
-    `riv` is their mean relative increase in variance."""
+    Attributes:
+        method: "D1", "D2" or "D3".
+        riv: The terms' mean relative increase in variance due to the missing data.
+        notes: Whatever was dropped or doubtful in the analyses or the test.
+    """
 
     method: str
     terms: tuple[Hashable, ...]
@@ -39,25 +44,46 @@ class Comparison:
     notes: tuple[str, ...] = ()
 
     def summary(self) -> pd.DataFrame:
-        """The test as a table of one row."""
+        """The test as a table of one row.
+
+        Returns:
+            `statistic`, `df1`, `df2`, `p_value` and `riv`, under the name of the method.
+
+        Examples:
+            >>> ct.D1([({"dose": slope}, 1.0) for slope in (1, 2, 3)]).summary()["statistic"].round(3).to_dict()
+            {'D1': 1.714}
+        """
         names = ("statistic", "df1", "df2", "p_value", "riv")
         return pd.DataFrame({name: getattr(self, name) for name in names}, index=[self.method])
 
-    def __repr__(self) -> str:
-        return as_text(self._title(), self.summary(), self.notes)
+    def _shown(self) -> tuple[str, pd.DataFrame, tuple[str, ...]]:
+        return self.headline(), self.summary(), self.notes
 
-    def _repr_html_(self) -> str:
-        return as_html(self._title(), self.summary(), self.notes)
-
-    def _title(self) -> str:
+    def headline(self) -> str:
         return f"Test of {listing(self.terms)} over {self.m} imputations"
 
 
-def D1(fit1: Any, fit0: Any = None, *, dfcom: float | None = None) -> Comparison:
+def D1(fit1: Fits, fit0: Fits | None = None, *, dfcom: float | None = None) -> Comparison:
     """The multivariate Wald test of the terms that `fit1` has and `fit0` lacks. The usual choice.
 
-    Without `fit0`, every slope is tested, and no intercept, cut point or dispersion.
-    `dfcom` is as in `pool`.
+    Args:
+        fit1: The larger model: the result of `Mids.with_`, or a list with one fit for each imputation.
+        fit0: The smaller model, fitted to the same imputations. Without it every slope is tested, and no
+            intercept, cut point or dispersion.
+        dfcom: The complete-data degrees of freedom, as in `pool`.
+
+    Returns:
+        An F test: `statistic`, `df1`, `df2` and `p_value`.
+
+    Examples:
+        >>> data = pd.DataFrame({"arm": list("abc") * 4, "y": [1, 4, 9, 2, 5, None, 0, 6, 8, 1, None, 10]})
+        >>> test = ct.D1(ct.mice(data, method="norm", m=20, seed=1).with_("y ~ arm"))
+        >>> test.terms, test.df1, test.p_value < 0.05
+        (('arm[T.b]', 'arm[T.c]'), 2, True)
+
+    References:
+        Li, Raghunathan and Rubin (1991), Journal of the American Statistical Association 86, 1065-1073.
+        Reiter (2007), Biometrika 94, 502-508.
     """
     full, _, tested = _models(fit1, fit0)
     with _invertible():
@@ -68,19 +94,55 @@ def D1(fit1: Any, fit0: Any = None, *, dfcom: float | None = None) -> Comparison
     return _result("D1", full, tested, test)
 
 
-def D2(fit1: Any, fit0: Any = None) -> Comparison:
-    """The same hypothesis as `D1`, from each imputation's Wald statistic alone. It is less reliable."""
+def D2(fit1: Fits, fit0: Fits | None = None) -> Comparison:
+    """The same hypothesis as `D1`, from each imputation's Wald statistic alone. It is less reliable.
+
+    Args:
+        fit1: The larger model: the result of `Mids.with_`, or a list with one fit for each imputation.
+        fit0: The smaller model, fitted to the same imputations. Without it every slope is tested, and no
+            intercept, cut point or dispersion.
+
+    Returns:
+        An F test: `statistic`, `df1`, `df2` and `p_value`.
+
+    Examples:
+        >>> data = pd.DataFrame({"arm": list("abc") * 4, "y": [1, 4, 9, 2, 5, None, 0, 6, 8, 1, None, 10]})
+        >>> test = ct.D2(ct.mice(data, method="norm", m=20, seed=1).with_("y ~ arm"))
+        >>> test.terms, test.df1, test.p_value < 0.05
+        (('arm[T.b]', 'arm[T.c]'), 2, True)
+
+    References:
+        Li, Meng, Raghunathan and Rubin (1991), Statistica Sinica 1, 65-92.
+    """
     full, _, tested = _models(fit1, fit0)
     with _invertible():
         test = rubin.d2(rubin.wald_statistics(*_part(full, tested)), tested.df)
-    if any(fit.term_df is not None for fit in full._fits):  # D2 assumes a large sample, and clusters may be few
+    if any(fit.term_df is not None for fit in full.record.fits):  # D2 assumes a large sample, and clusters may be few
         dfcom = float(complete_df(full, None)[tested.positions].min())
         test = test._replace(df2=rubin.limited_df(test.df2, test.riv, dfcom))
     return _result("D2", full, tested, test)
 
 
-def D3(fit1: Any, fit0: Any = None) -> Comparison:
-    """The same hypothesis as `D1`, by the pooled likelihood ratio."""
+def D3(fit1: Fits, fit0: Fits | None = None) -> Comparison:
+    """The same hypothesis as `D1`, by the pooled likelihood ratio.
+
+    Args:
+        fit1: The larger model: the result of `Mids.with_`, or a list with one fit for each imputation.
+        fit0: The smaller model, fitted to the same imputations. Without it every slope is tested, and no
+            intercept, cut point or dispersion.
+
+    Returns:
+        An F test: `statistic`, `df1`, `df2` and `p_value`.
+
+    Examples:
+        >>> data = pd.DataFrame({"arm": list("abc") * 4, "y": [1, 4, 9, 2, 5, None, 0, 6, 8, 1, None, 10]})
+        >>> test = ct.D3(ct.mice(data, method="norm", m=20, seed=1).with_("y ~ arm"))
+        >>> test.terms, test.df1, test.p_value < 0.05
+        (('arm[T.b]', 'arm[T.c]'), 2, True)
+
+    References:
+        Meng and Rubin (1992), Biometrika 79, 103-111.
+    """
     full, reduced, tested = _models(fit1, fit0)
     at_own, at_pooled = deviances(full, reduced)
     null_at_own, null_at_pooled = (
@@ -99,22 +161,17 @@ def D3(fit1: Any, fit0: Any = None) -> Comparison:
     return _result("D3", full, tested, test, note)
 
 
-def _models(fit1: Any, fit0: Any) -> tuple[Mira, Mira | None, Hypothesis]:
+def _models(fit1: Fits, fit0: Fits | None) -> tuple[Mira, Mira | None, Hypothesis]:
     full, reduced = as_mira(fit1, "fit1"), None if fit0 is None else as_mira(fit0, "fit0")
     require_several(full.m)
     return full, reduced, hypothesis(full, reduced)
 
 
 def _part(mira: Mira, tested: Hypothesis) -> tuple[Floats, Floats]:
-    estimates, covariances = mira._stacked()
-    covariances = covariances[:, tested.positions][:, :, tested.positions]
+    covariances, weights = mira.record.covariances[:, tested.positions][:, :, tested.positions], tested.weights
     if np.isnan(covariances).any():
-        raise InputError(
-            "A test of several terms needs their covariances, but the analyses gave only variances. "
-            "Return the whole covariance matrix from the analysis."
-        )
-    weights = tested.weights
-    return estimates[:, tested.positions] @ weights.T, weights @ covariances @ weights.T
+        raise InputError(ONLY_VARIANCES.format("test"))
+    return mira.record.estimates[:, tested.positions] @ weights.T, weights @ covariances @ weights.T
 
 
 @contextmanager
@@ -128,17 +185,7 @@ def _invertible() -> Iterator[None]:
 
 def _result(method: str, full: Mira, tested: Hypothesis, test: rubin.FTest, *notes: str) -> Comparison:
     k, statistic = tested.df, max(test.statistic, 0.0)  # D2 and D3 can fall below zero
-    # Beyond 1e9 the F function loses its digits, and the chi-square limit takes over.
-    p_value = special.chdtrc(k, k * statistic) if test.df2 > 1e9 else special.fdtrc(k, test.df2, statistic)
+    p_value = special.chdtrc(k, k * statistic) if test.df2 > _MOST_DF else special.fdtrc(k, test.df2, statistic)
     terms = tuple(full.terms[position] for position in tested.positions)
-    return Comparison(
-        method,
-        terms,
-        full.m,
-        test.statistic,
-        k,
-        test.df2,
-        float(p_value),
-        test.riv,
-        (*full.notes, *tested.notes, *notes),
-    )
+    notes = (*full.notes, *tested.notes, *notes)
+    return Comparison(method, terms, full.m, test.statistic, k, test.df2, float(p_value), test.riv, notes)

@@ -2,16 +2,24 @@
 
 import re
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from ctimpute.checks import finite_number, is_number
+from ctimpute.columns.coding import Column
 from ctimpute.errors import InputError, counted, listing, quoted, suggestion
-from ctimpute.formula.grammar import SUBTRACTED, Call, Literal, Name, Node, parse
+from ctimpute.formula.evaluate import Evaluator
+from ctimpute.formula.grammar import SUBTRACTED, Call, parse, walk
 from ctimpute.formula.limits import shown
 from ctimpute.kernels.arrays import Floats
+
+Weights: TypeAlias = str | Mapping[Any, float] | Sequence[float] | pd.Series | np.ndarray  # one combination of terms
+Contrast: TypeAlias = Weights | Sequence[Weights] | Mapping[Any, Weights] | pd.DataFrame
+_LINEAR = ("(", "+", "-", SUBTRACTED, "*", "/")
+_ROUNDING = 1e-9
 
 
 def contrast_weights(contrast: Any, terms: Sequence[Hashable]) -> tuple[list[Hashable], Floats]:
@@ -70,44 +78,22 @@ def _from_text(text: str, terms: Sequence[Hashable]) -> Floats:
         lambda match: f" __{positions[match[1] or match[2]]} ",
         text,
     )
-    names = {f"__{position}": unit for position, unit in enumerate(np.eye(len(terms)))}
-    try:
-        with np.errstate(all="ignore"):
-            weights = _linear(parse(plain, names), names)
-    except InputError:
-        weights = None
-    if not isinstance(weights, np.ndarray) or not np.isfinite(weights).all():
-        raise InputError(
-            f"Cannot read {shown(text)} as a weighted sum of the terms {listing(terms, 20)}. "
-            "Write it like 'a - b' or '(a + b) / 2', with no constant."
-        )
-    return weights
-
-
-def _linear(node: Node, names: Mapping[Any, Floats]) -> Any:
-    """Weights for a sum of terms, a float for a number, and None for anything else."""
-    if isinstance(node, Name):
-        return names[node.column]
-    if isinstance(node, Literal):
-        return node.value if isinstance(node.value, float) else None
-    assert isinstance(node, Call)
-    if node.keywords:
-        return None
-    parts = [_linear(argument, names) for argument in node.arguments]
-    if any(part is None for part in parts):
-        return None
-    match node.function, [isinstance(part, float) for part in parts]:
-        case "(" | "+", [_]:
-            return parts[0]
-        case sign, [_] if sign in ("-", SUBTRACTED):
-            return -parts[0]
-        case "+", numbers if len(set(numbers)) == 1:
-            return sum(parts)
-        case "*", [left, right] if left or right:
-            return parts[0] * parts[1]
-        case "/", [_, True] if parts[1] != 0:
-            return parts[0] / parts[1]
-    return None
+    columns: dict[Hashable, Column] = {f"__{i}": Column(f"__{i}", np.dtype(float)) for i in range(len(terms))}
+    # At each unit vector a weighted sum gives one weight. At zero and at an arbitrary point it shows that it is one.
+    probe = np.sqrt(np.arange(len(terms)) + np.pi)
+    points = dict(zip(columns, np.column_stack([np.eye(len(terms)), 0 * probe, probe]), strict=True))
+    with suppress(InputError):
+        tree = parse(plain, columns)
+        if all(part.function in _LINEAR for part in walk(tree) if isinstance(part, Call)):
+            *weights, at_zero, at_probe = Evaluator(columns).numbers(tree, points.__getitem__).tolist()
+            parts = probe * weights
+            finite = np.isfinite([*parts, at_probe]).all()
+            if finite and at_zero == 0 and abs(parts.sum() - at_probe) <= _ROUNDING * abs(parts).sum():
+                return np.array(weights)
+    raise InputError(
+        f"Cannot read {shown(text)} as a weighted sum of the terms {listing(terms, 20)}. "
+        "Write it like 'a - b' or '(a + b) / 2', with no constant."
+    )
 
 
 def _label(weights: Floats, terms: Sequence[Hashable]) -> str:

@@ -1,6 +1,6 @@
 """Each imputation's data and log-likelihood, for comparing two models."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +8,8 @@ import numpy as np
 from scipy import special
 
 from ctimpute.analysis.equations import is_a
-from ctimpute.analysis.families import family_name, glm_family, has_dispersion, is_quasi, kind
+from ctimpute.analysis.families import family_name, family_of, has_dispersion, is_generalised_linear, is_quasi, kind
 from ctimpute.analysis.mira import Mira
-from ctimpute.analysis.regression import Regression
 from ctimpute.analysis.solvers import Arrays, deviance, fisher_scoring, fitted_mean, linear_predictor
 from ctimpute.analysis.statsmodels_results import is_constrained, parameters, require_data
 from ctimpute.errors import InputError
@@ -20,21 +19,25 @@ _FLAT = 1e-2  # the deviance's slope for each standard error, below which it is 
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class ModelData:
     """One imputation as a linear or generalised linear model sees it."""
 
     arrays: Arrays
     family: Any
 
     @property
+    def x(self) -> Floats:
+        """The rows that count, by terms."""
+        return self.arrays.x[0].T[self.arrays.weights[0] > 0]
+
+    @property
     def has_intercept(self) -> bool:
-        return bool((self.arrays.x[0][:, self.arrays.weights[0] > 0] == 1).all(axis=1).any())
+        return bool((self.x == 1).all(axis=0).any())
 
     @property
     def spans_intercept(self) -> bool:
         """As `0 + arm` does, which is `arm` written another way."""
-        x = self.arrays.x[0].T[self.arrays.weights[0] > 0]
-        x = x / np.linalg.norm(x, axis=0)
+        x = self.x / np.linalg.norm(self.x, axis=0)
         return bool(np.allclose(x @ np.linalg.lstsq(x, np.ones(len(x)))[0], 1, rtol=1e-9, atol=0))
 
     def deviance(self, coefficients: Floats, *, free_intercept: bool = False) -> float:
@@ -67,13 +70,13 @@ class Sample:
         return float(fisher_scoring(flat, self.family, intercept=True).coefficients[0, 0])
 
 
-def sample(mira: Mira, imputation: int) -> Sample | None:
+def sample(mira: Mira, imputation: int) -> ModelData | None:
     """None if the analysis is no linear or generalised linear model."""
-    if isinstance(mira._source, Regression):
-        return Sample(mira._source.design.arrays([imputation]), mira._source.family)
-    model: Any = getattr(mira._source[imputation], "model", None)
+    if ours := mira.record.model:
+        return ModelData(ours.arrays([imputation])[0], ours.family)
+    model: Any = getattr(mira.analyses[imputation], "model", None)
     require_data(model)
-    if not is_a(model, "OLS", "WLS", "GLM", "Logit", "Probit", "Poisson") or is_a(model, "GEE"):
+    if not is_generalised_linear(model):
         return None
     n = len(model.endog)
     offset, weights = np.zeros(n), np.ones(n)
@@ -81,25 +84,15 @@ def sample(mira: Mira, imputation: int) -> Sample | None:
         offset = offset + (0 if getattr(model, name, None) is None else getattr(model, name))
     for name in ("iweights", "n_trials") if is_a(model, "GLM") else ("weights",):
         weights = weights * getattr(model, name, 1)
-    own = parameters(mira._source[imputation])[0]
+    own = parameters(mira.analyses[imputation])[0]
     x = np.asarray(model.exog, dtype=float).T[[own.index(term) for term in mira.terms]]
     y = np.asarray(model.endog, dtype=float)
-    return Sample(Arrays(x[None], y[None], offset[None], weights[None]), _family(model))
-
-
-def _family(model: Any) -> Any:
-    from statsmodels.genmod import families
-
-    if is_a(model, "GLM"):
-        return glm_family(model.family)
-    if is_a(model, "Logit", "Probit"):
-        return families.Binomial(families.links.Probit() if is_a(model, "Probit") else families.links.Logit())
-    return families.Poisson() if is_a(model, "Poisson") else None
+    return ModelData(Arrays(x[None], y[None], offset[None], weights[None]), family_of(model))
 
 
 def model_name(mira: Mira) -> str:
     """The kind of model, such that two that can be compared have the same. Empty for plain estimates."""
-    return family_name(mira._source.family) if isinstance(mira._source, Regression) else mira._fits[0].model
+    return family_name(mira.record.model.family) if mira.record.model else mira.record.fits[0].model
 
 
 def deviances(mira: Mira, beside: Mira | None) -> tuple[Floats, Floats]:
@@ -109,42 +102,37 @@ def deviances(mira: Mira, beside: Mira | None) -> tuple[Floats, Floats]:
     """
     _require_likelihood(mira)
     first, other = sample(mira, 0), None if beside is None else sample(beside, 0)
-    free = first is not None and other is not None and other.has_intercept and first.spans_intercept
-    estimates = mira._stacked()[0]
-    pairs = []
-    for i, own in enumerate(estimates):
-        data = sample(mira, i)
-        if data is None:
-            return _other_deviances(mira)
-        pairs.append([data.deviance(at, free_intercept=free) for at in (own, estimates.mean(axis=0))])
+    if first is None:
+        return _meng_rubin(mira, [])
+    free = other is not None and other.has_intercept and first.spans_intercept
+    estimates = mira.record.estimates
+    each = zip(_samples(mira), estimates, strict=True)
+    pairs = [[data.deviance(at, free_intercept=free) for at in (own, estimates.mean(axis=0))] for data, own in each]
     at_own, at_pooled = np.transpose(pairs)
     return at_own, at_pooled
 
 
 def null_deviances(mira: Mira, tested: list[int]) -> tuple[Floats, Floats]:
     """The same for the model without the tested terms, which has at most an intercept."""
-    found = []
-    for i, own in enumerate(mira._stacked()[0]):
-        data = sample(mira, i)
-        if data is None:
-            return _other_null_deviances(mira, tested)
-        own[tested] = 0
-        found.append(data.deviance(own))
-    return np.array(found), np.array(found)
+    if sample(mira, 0) is None:
+        return _meng_rubin(mira, tested)
+    estimates = mira.record.estimates
+    estimates[:, tested] = 0
+    found = np.array([data.deviance(own) for data, own in zip(_samples(mira), estimates, strict=True)])
+    return found, found
 
 
-def _other_deviances(mira: Mira) -> tuple[Floats, Floats]:
-    """Meng and Rubin's own recipe: every parameter takes its pooled value."""
+def _samples(mira: Mira) -> Iterator[ModelData]:
+    for i in range(mira.m):
+        if (data := sample(mira, i)) is None:
+            raise InputError("The analyses are different kinds of model. Fit one kind to all imputations.")
+        yield data
+
+
+def _meng_rubin(mira: Mira, zeros: list[int]) -> tuple[Floats, Floats]:
+    """Meng and Rubin's own recipe, with some parameters held at zero: every other takes its pooled value."""
     likelihoods = [_Likelihood(result, mira.terms) for result in mira.analyses]
-    return _at_own_and_pooled(likelihoods, np.array([one.estimates for one in likelihoods]))
-
-
-def _other_null_deviances(mira: Mira, tested: list[int]) -> tuple[Floats, Floats]:
-    likelihoods = [_Likelihood(result, mira.terms) for result in mira.analyses]
-    return _at_own_and_pooled(likelihoods, np.array([one.best_without(tested) for one in likelihoods]))
-
-
-def _at_own_and_pooled(likelihoods: list["_Likelihood"], estimates: Floats) -> tuple[Floats, Floats]:
+    estimates = np.array([one.best_without(zeros) if zeros else one.estimates for one in likelihoods])
     at_own = [one.deviance(own) for one, own in zip(likelihoods, estimates, strict=True)]
     return np.array(at_own), np.array([one.deviance(estimates.mean(axis=0)) for one in likelihoods])
 
@@ -186,7 +174,7 @@ class _Likelihood:
 
 def _require_likelihood(mira: Mira) -> None:
     first = sample(mira, 0)
-    result: Any = None if isinstance(mira._source, Regression) else mira._source[0]
+    result: Any = next(iter(mira.record.results), None)
     model: Any = getattr(result, "model", None)
     if first is None:
         usable = is_a(model, "DiscreteModel", "OrderedModel", "PHReg", "BetaModel")

@@ -11,7 +11,6 @@ from scipy import linalg
 
 from ctimpute.analysis.equations import equations
 from ctimpute.analysis.mira import Mira
-from ctimpute.analysis.regression import Regression
 from ctimpute.analysis.statsmodels_results import is_constrained, parameters
 from ctimpute.errors import InputError, counted, listing
 from ctimpute.kernels.arrays import Floats
@@ -123,7 +122,7 @@ def _designs(full: Mira, reduced: Mira) -> Iterator[tuple[Floats, Floats]]:
 def _columns(mira: Mira, imputation: int) -> Floats | None:
     """Rows by terms. Each equation has rows of its own, and each other parameter, such as a dispersion, has one."""
     if (data := sample(mira, imputation)) is not None:
-        return data.arrays.x[0].T[data.arrays.weights[0] > 0]
+        return data.x
     result, k = mira.analyses[imputation], len(mira.terms)
     found = equations(getattr(result, "model", None), k)
     if not found:
@@ -143,16 +142,17 @@ def _require_same_data(full: Mira, reduced: Mira) -> None:
     names = model_name(full), model_name(reduced)
     if all(names) and names[0] != names[1]:
         raise InputError(f"fit1 ({names[0]}) and fit0 ({names[1]}) are different kinds of model. Use one kind.")
-    if isinstance(reduced._source, tuple) and is_constrained(reduced._source[0]):
+    if any(map(is_constrained, reduced.record.results)):
         raise InputError("fit0 comes from fit_constrained. Write it as a smaller formula, such as 'y ~ I(a + b)'.")
     evident = _same_by_construction(full, reduced)
-    for i, (one, other) in enumerate(zip(full._fits, reduced._fits, strict=True)):
+    for i, (one, other) in enumerate(zip(full.record.fits, reduced.record.fits, strict=True)):
         if one.rows != other.rows:
             raise InputError(
                 f"In imputation {i + 1}, fit1 uses {one.rows} rows and fit0 uses {other.rows}. Fit both to "
                 "the same rows, with every column of the larger model imputed."
             )
-        if not evident and not _same_outcome(full, reduced, i):
+        outcomes = () if evident else zip(_outcome(full, i), _outcome(reduced, i), strict=False)
+        if not all(a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0) for a, b in outcomes):
             raise InputError(
                 f"In imputation {i + 1}, fit1 and fit0 differ in the outcome, the offset or the weights. "
                 "Fit both to the same outcome and the same imputations."
@@ -161,16 +161,11 @@ def _require_same_data(full: Mira, reduced: Mira) -> None:
 
 def _same_by_construction(full: Mira, reduced: Mira) -> bool:
     """Whether both are formulas on one set of imputations, with one outcome and offset, that leave no row out."""
-    if not isinstance(full._source, Regression) or not isinstance(reduced._source, Regression):
+    a, b = full.record.model, reduced.record.model
+    if a is None or b is None:
         return False
-    a, b = full._source.design, reduced._source.design
-    complete = not any(fit.dropped for fit in (*full._fits, *reduced._fits))
-    return complete and a.imputed is b.imputed and (a.response, a.offsets) == (b.response, b.offsets)
-
-
-def _same_outcome(full: Mira, reduced: Mira, imputation: int) -> bool:
-    one, other = _outcome(full, imputation), _outcome(reduced, imputation)
-    return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0) for a, b in zip(one, other, strict=False))
+    complete = not any(fit.dropped for fit in (*full.record.fits, *reduced.record.fits))
+    return complete and a.imputed is b.imputed and (a.response, a.design.offsets) == (b.response, b.design.offsets)
 
 
 def _outcome(mira: Mira, imputation: int) -> list[Floats]:

@@ -5,7 +5,6 @@ from collections.abc import Hashable, Sequence
 from itertools import pairwise
 
 from ctimpute.analysis.mira import Mira
-from ctimpute.analysis.regression import Regression
 from ctimpute.errors import listing, warn
 
 INTERCEPTS = frozenset({"Intercept", "(Intercept)", "intercept", "const", "_cons"})
@@ -20,10 +19,10 @@ _CUT_POINT = re.compile(r"-?[\d.]+/-?[\d.]+")
 
 def slope_positions(mira: Mira) -> tuple[list[int], tuple[str, ...]]:
     """The positions of the slopes, and a note if some other terms were told from them by name alone."""
-    known = [fit.nuisance for fit in mira._fits if fit.nuisance is not None]
+    known = [fit.nuisance for fit in mira.record.fits if fit.nuisance is not None]
     notes: tuple[str, ...] = ()
-    if isinstance(mira._source, Regression):
-        nuisance = set(mira.terms[:1] if mira._source.design.intercept else ())
+    if mira.record.model:
+        nuisance = set(mira.terms[:1] if mira.record.model.design.intercept else ())
     elif known:
         nuisance = set(known[0]).intersection(*known)
     else:  # plain estimates, or a file of version 0.1.0

@@ -3,38 +3,69 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ctimpute.analysis.fit import require_usable
-from ctimpute.analysis.mira import Mira, as_mira, require_several
+from ctimpute.analysis.mira import Fits, Mira, as_mira, require_several
 from ctimpute.analysis.mistaken import doubts_of_pairs, require_variance_label
 from ctimpute.analysis.pairs import numbers
 from ctimpute.checks import is_number
 from ctimpute.errors import InputError, listing, quoted, warn
 from ctimpute.kernels.arrays import Floats
-from ctimpute.pooling.mipo import Mipo
+from ctimpute.pooling.mipo import Mipo, Repeats
+
+ByImputation: TypeAlias = ArrayLike | Mapping[Any, float]
 
 
-def pool(fits: Any, *, dfcom: float | None = None) -> Mipo:
+def pool(fits: Fits, *, dfcom: float | None = None) -> Mipo:
     """Combine repeated analyses by Rubin's rules.
 
-    `fits` is the result of `Mids.with_`, or a list with one result for each imputation. `dfcom`, the degrees
-    of freedom that the analysis would have on complete data, is read from the model unless it is given. It
-    is infinite for plain `(estimates, covariance)` pairs.
+    Args:
+        fits: The result of `Mids.with_`, or a list with one result for each imputation: a statsmodels result, a
+            lifelines fitter or `(estimates, covariance)`.
+        dfcom: The degrees of freedom that the analysis would have on complete data. By default they are read from
+            the model, and are infinite for plain pairs.
+
+    Returns:
+        The pooled estimates. Their `summary()` has the intervals and p-values.
+
+    Examples:
+        >>> data = pd.DataFrame({"x": [1, 2, 3, 4, 5, 6, 7, 8], "y": [2, None, 3, 6, 5, None, 9, 8]})
+        >>> pooled = ct.pool(ct.mice(data, method="norm", seed=1).with_("y ~ x"))
+        >>> pooled.terms, pooled.m, pooled.dfcom
+        (('Intercept', 'x'), 5, 6.0)
+
+    References:
+        Rubin (1987), Multiple Imputation for Nonresponse in Surveys, chapter 3.
+        Barnard and Rubin (1999), Biometrika 86, 948-955.
     """
     mira = as_mira(fits, "fits")
-    df = complete_df(mira, dfcom)
-    pooled = combine(*mira._stacked(), mira.terms, df.min())
-    return replace(pooled, notes=mira.notes, _term_df=None if (df == df[0]).all() else df)
+    require_several(mira.m)
+    repeats = Repeats(mira.record.estimates, mira.record.covariances, complete_df(mira, dfcom))
+    return Mipo(mira.terms, repeats, mira.notes)
 
 
-def pool_scalar(estimates: Any, variances: Any, *, dfcom: float = math.inf) -> Mipo:
-    """Combine m estimates of one quantity, given their variances (squared standard errors).
+def pool_scalar(estimates: ByImputation, variances: ByImputation, *, dfcom: float = math.inf) -> Mipo:
+    """Combine m estimates of one quantity by Rubin's rules.
 
-    Two Series or dicts are matched by their labels.
+    Args:
+        estimates: Its estimate in each imputation.
+        variances: The squared standard errors. Two Series or dicts are matched by their labels.
+        dfcom: The degrees of freedom without missing data.
+
+    Returns:
+        The pooled result, whose one term is called `estimate`.
+
+    Examples:
+        >>> ct.pool_scalar([1, 2, 3], [1, 1, 1]).pooled.loc["estimate", ["ubar", "b", "t"]].round(3).tolist()
+        [1.0, 1.0, 2.333]
+
+    References:
+        Barnard and Rubin (1999), Biometrika 86, 948-955.
     """
     estimates, variances = (pd.Series(each) if isinstance(each, Mapping) else each for each in (estimates, variances))
     if isinstance(variances, pd.Series):
@@ -75,14 +106,15 @@ def combine(estimates: Floats, covariances: Floats, terms: Sequence[Hashable], d
             f"of shape {(m, k, k)}, not {estimates.shape} and {covariances.shape}."
         )
     require_usable(estimates, covariances, list(terms))
-    return Mipo(tuple(terms), estimates, covariances, _checked_df(dfcom))
+    return Mipo(tuple(terms), Repeats(estimates, covariances, _checked_df(dfcom)))
 
 
 def complete_df(mira: Mira, dfcom: float | None) -> Floats:
     """By term, the user's complete-data degrees of freedom, or else the model's."""
     if dfcom is not None:
         return np.full(len(mira.terms), _checked_df(dfcom))
-    return np.min([fit.complete_df for fit in mira._fits], axis=0).clip(min=1.0)
+    each = [np.full(len(mira.terms), fit.dfcom if fit.term_df is None else fit.term_df) for fit in mira.record.fits]
+    return np.min(each, axis=0).clip(min=1.0)
 
 
 def _checked_df(dfcom: Any) -> float:

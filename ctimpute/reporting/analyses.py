@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import Any
 
 from ctimpute import diagnostics, plot
-from ctimpute.analysis.regression import Regression
 from ctimpute.diagnostics.mcar import McarTest
 from ctimpute.errors import InputError
 from ctimpute.pooling import Mipo, Mira, pool
@@ -29,7 +28,7 @@ def section_for(result: Any) -> Section:
             caption = f"Pooled over {result.m} imputations." if result.m > 1 else ""
             return Section("Pooled results", pooled(result, caption))
         case Comparison():
-            return Section("Test", [Tabular(result.summary(), f"{result._title()}."), *map(Caution, result.notes)])
+            return Section("Test", [Tabular(result.summary(), f"{result.headline()}."), *map(Caution, result.notes)])
         case TippingPoint():
             title, _, notes = result._parts()
             points: Sequence[Part] = notes or [Tabular(result.crossings, "Where the conclusion changes.")]
@@ -58,4 +57,4 @@ def section_for(result: Any) -> Section:
 
 
 def model_of(fits: Mira) -> str:
-    return f"The model {fits._source}" if isinstance(fits._source, Regression) else "The analysis"
+    return f"The model {fits.record.model}" if fits.record.model else "The analysis"

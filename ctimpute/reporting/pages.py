@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from ctimpute import __version__, plot
-from ctimpute.analysis.regression import Regression
 from ctimpute.errors import ImputationWarning, InputError
 from ctimpute.pooling import Mipo, Mira
 from ctimpute.reporting import prose
@@ -59,7 +58,7 @@ def page_for(result: Any, analyses: Sequence[Any], patients: bool) -> Page:
                 return page
             assumed = ["The imputations are proper, and suit this analysis. Their own report shows how they were made."]
             paragraph, rows = "", None
-    models = [str(one._source) for one in analyses if isinstance(one, Mira) and isinstance(one._source, Regression)]
+    models = [str(one.record.model) for one in analyses if isinstance(one, Mira) and one.record.model]
     fitted = f"To each completed data set we fitted {prose.joined(models)}." if models else ""
     rubin = prose.RUBIN if combined or isinstance(result, PotentialOutcomes | ReferenceBased) else ""
     methods = " ".join(filter(None, [paragraph, fitted, rubin, f"We used ctimpute {__version__}."]))

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ctimpute import ImputationWarning, InputError
-from ctimpute.analysis.formula import evaluate
+from ctimpute.analysis import completed
 from ctimpute.columns.kinds import describe
 from ctimpute.imputations.record import Imputations
 from ctimpute.pooling import analyse, pool
@@ -130,7 +130,7 @@ def test_a_basis_is_the_same_in_every_imputation(basis):
 def test_chunks_and_workers_change_no_bit(formula, family, monkeypatch):
     together = table(formula, family)
     np.testing.assert_array_equal(table(formula, family, n_jobs=2), together)
-    monkeypatch.setattr(evaluate, "_CELLS", 1)
+    monkeypatch.setattr(completed, "_CELLS", 1)
     np.testing.assert_array_equal(table(formula, family), together)
 
 

@@ -58,7 +58,8 @@ def test_results_that_keep_only_their_names_are_judged_by_them_with_a_warning(na
     """So are the files of version 0.1.0."""
     model, slopes = MODELS[name]
     fits = reloaded(analyse(IMPUTED, model))
-    old = replace(fits, _fits=tuple(replace(fit, nuisance=None, model="") for fit in fits._fits))
+    nameless = tuple(replace(fit, nuisance=None, model="") for fit in fits.record.fits)
+    old = replace(fits, record=replace(fits.record, fits=nameless))
     with pytest.warns(ImputationWarning, match="by name"):
         assert D1(old).terms == slopes
 

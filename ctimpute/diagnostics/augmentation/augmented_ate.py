@@ -15,7 +15,7 @@ from ctimpute.imputations.record import Imputations
 from ctimpute.kernels.aipw import ArmTerms, arm_terms
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.scaling import standardised
-from ctimpute.pooling import Mipo
+from ctimpute.pooling.mipo import Mipo, Repeats
 from ctimpute.pooling.pool import combine
 from ctimpute.sampler.arguments import checked_frame
 from ctimpute.sampler.mice import impute
@@ -99,7 +99,7 @@ def augmented_effects(
     labels, df = tuple(label for _, label in pairs), float(sum(len(fit.weights) - fit.rank for fit in fits))
     if len(designs) > 1:
         return replace(combine(np.array(estimates), np.array(covariances), labels, df), notes=tuple(notes))
-    return Mipo(labels, np.array(estimates), np.array(covariances), df, tuple(notes))
+    return Mipo(labels, Repeats(np.array(estimates), np.array(covariances), df), tuple(notes))
 
 
 def _checked_terms(x: Floats, y: Floats, own: Bools, arm: Hashable, randomised: bool, notes: list[str]) -> ArmTerms:

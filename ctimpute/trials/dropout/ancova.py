@@ -15,7 +15,7 @@ from ctimpute.kernels.mmrm.reml import Estimate, reml
 from ctimpute.kernels.mmrm.strategies import PatientEvents, completed
 from ctimpute.kernels.scaling import centre_and_scale, standardised
 from ctimpute.methods.reference import Reference, independent, levels_in_words, rare_levels
-from ctimpute.pooling import Mipo
+from ctimpute.pooling.mipo import Mipo, Repeats
 from ctimpute.pooling.pool import combine
 
 _MOST_JACKKNIVES = 10  # imputations of incomplete covariates
@@ -41,7 +41,7 @@ class AncovaFits(NamedTuple):
         estimates = self.estimates @ weights
         covariances = np.einsum("mabij,a,b->mij", self.covariances, weights, weights)
         if len(estimates) == 1:
-            return Mipo(self.terms, estimates, covariances, self.dfcom, self.notes)
+            return Mipo(self.terms, Repeats(estimates, covariances, self.dfcom), self.notes)
         return replace(combine(estimates, covariances, self.terms, self.dfcom), notes=self.notes)
 
 

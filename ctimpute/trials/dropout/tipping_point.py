@@ -60,7 +60,7 @@ def tipping_point(fits: AncovaFits, grids: Mapping[Hashable, Floats], alpha: flo
     from scipy.optimize import brentq
 
     def effect(*deltas: float) -> dict[str, float]:
-        columns = fits.pooled(deltas)._inference(slice(None), 1 - alpha)
+        columns = fits.pooled(deltas).record.inference(1 - alpha)
         return {name: values[0] for name, values in columns.items() if name not in ("statistic", "df")}
 
     def clearance(delta: float, end: str, *rest: float) -> float:

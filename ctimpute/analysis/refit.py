@@ -5,6 +5,7 @@ statsmodels cannot read our formulas, so it gets the design matrix, and a descri
 
 from collections import OrderedDict
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -17,45 +18,45 @@ from statsmodels.genmod.generalized_linear_model import GLM, GLMResultsWrapper
 from statsmodels.regression.linear_model import OLS, RegressionResultsWrapper
 
 from ctimpute.analysis.families import has_dispersion, kind, link_name
-from ctimpute.analysis.formula.design import Design
-from ctimpute.analysis.formula.new_rows import NewRows
-from ctimpute.formula.contrasts import Contrasts
+from ctimpute.analysis.model import AnalysisModel
 from ctimpute.formula.grammar import Node
-from ctimpute.formula.labels import Labels
+from ctimpute.formula.model_matrix import ModelMatrix
+from ctimpute.formula.terms import Computed
 
 _BINARY_MODELS = {"logit": Logit, "probit": Probit}
 _OF_BINARY_MODELS = ("prsquared", "llr", "llr_pvalue", "pred_table")
 
 
-def refit(design: Design, imputation: int, start: np.ndarray | None) -> Any:
-    """`start` are our own estimates of a generalised linear model."""
-    x, y, offset, weights = (array[0] for array in design.arrays([imputation]))
+def refit(ours: AnalysisModel, imputation: int) -> Any:
+    """A generalised linear model starts from our own estimates."""
+    design, family = ours.design, ours.family
+    x, y, offset, weights = (array[0] for array in ours.arrays([imputation])[0])
     used = weights > 0
-    frame = design.imputed.frame(imputation)
+    frame = ours.imputed.frame(imputation)
     index = frame.index[used]
-    exog = pd.DataFrame(x.T[used], index=index, columns=design.terms)
-    if design.family is None:
-        name = design.outcome + "".join(f" - offset({node.text})" for node in design.offsets)
+    exog = pd.DataFrame(x.T[used], index=index, columns=design.labels)
+    if family is None:
+        name = ours.outcome + "".join(f" - offset({node.text})" for node in design.offsets)
         model = OLS(pd.Series((y - offset)[used], index=index, name=name), exog)
         result: Any = LinearResults(model.fit("qr")._results)
     else:
-        endog = pd.Series(y[used], index=index, name=design.outcome)
-        model = GLM(endog, exog, design.family, offset[used] if design.offsets else None, var_weights=weights[used])
-        scale = "X2" if has_dispersion(design.family) else None
-        result = GeneralisedResults(model.fit(start_params=start, scale=scale)._results)
+        endog = pd.Series(y[used], index=index, name=ours.outcome)
+        model = GLM(endog, exog, family, offset[used] if design.offsets else None, var_weights=weights[used])
+        scale = "X2" if has_dispersion(family) else None
+        result = GeneralisedResults(model.fit(start_params=ours.fit([imputation])[0].estimates, scale=scale)._results)
     model.data.__class__ = FormulaData
-    model.data.new_rows, model.data.frame = NewRows(design), frame
-    model.formula = model.data.formula = design.source
+    model.data.model_matrix, model.data.frame = design, frame
+    model.formula = model.data.formula = ours.formula.source
     model._data_attr.append("data.frame")  # for remove_data()
     return result
 
 
 class FormulaData(PandasData):  # type: ignore[misc]
-    new_rows: NewRows
+    model_matrix: ModelMatrix
 
     @cached_property
     def model_spec(self) -> Any:
-        return _design_info(self.new_rows)
+        return _design_info(self.model_matrix)
 
     @property
     def design_info(self) -> Any:
@@ -83,19 +84,20 @@ class _Predicting:
         return self._results.get_prediction(exog, *args, transform=False, **options)
 
     def _coded(self, exog: Any, transform: bool, options: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        rows: NewRows = self.model.data.new_rows
+        design: ModelMatrix = self.model.data.model_matrix
         if not transform or not isinstance(exog, pd.DataFrame | pd.Series | Mapping):
             return exog, options
-        frame = _as_frame(exog, rows)
-        if not all(name in frame for name in rows.inputs):
-            if all(term in frame for term in rows.terms):
-                return frame[list(rows.terms)], options
-            if rows.intercept and frame.shape[1] == len(rows.terms) and (frame.iloc[:, 0] == 1).all():
+        frame = _as_frame(exog, design)
+        if not all(name in frame for name in design.inputs):
+            if all(term in frame for term in design.labels):
+                return frame[list(design.labels)], options
+            if design.intercept and frame.shape[1] == len(design.labels) and (frame.iloc[:, 0] == 1).all():
                 return frame, options  # a design matrix under other names
-        is_design = set(frame.columns) == set(rows.terms)
-        if rows.offsets and isinstance(self.model, GLM) and not is_design and not {"offset", "exposure"} & set(options):
-            options = options | {"offset": rows.offset(frame)}
-        return pd.DataFrame(rows.matrix(frame), index=frame.index, columns=rows.terms), options
+        read, shape = design.new_rows(frame), (len(frame),)
+        settled = set(frame.columns) == set(design.labels) or {"offset", "exposure"} & set(options)
+        if design.offsets and isinstance(self.model, GLM) and not settled:
+            options = options | {"offset": design.offset(read, shape)}
+        return pd.DataFrame(design.matrix(read, shape), index=frame.index, columns=design.labels), options
 
 
 class LinearResults(_Predicting, RegressionResultsWrapper):  # type: ignore[misc]
@@ -115,53 +117,44 @@ class GeneralisedResults(_Predicting, GLMResultsWrapper):  # type: ignore[misc]
         raise AttributeError(f"This GLM result has no attribute {name!r}.")
 
 
-def _as_frame(given: Any, rows: NewRows) -> pd.DataFrame:
+def _as_frame(given: Any, design: ModelMatrix) -> pd.DataFrame:
     if isinstance(given, pd.DataFrame):
         return given
-    if isinstance(given, pd.Series) and given.name in rows.inputs:
+    if isinstance(given, pd.Series) and given.name in design.inputs:
         return given.to_frame()
     values = dict(given.items())
     return pd.DataFrame(values if any(map(np.ndim, values.values())) else [values])
 
 
-class _Factor:
+@dataclass(frozen=True)
+class _PatsyFactor:
     """A variable of the formula, by patsy's factor protocol."""
 
+    node: Node
+    design: ModelMatrix
     origin = None
-
-    def __init__(self, node: Node, rows: NewRows) -> None:
-        self.node, self.rows = node, rows
 
     def name(self) -> str:
         return self.node.text
 
     def eval(self, state: Any, data: Any) -> Any:
-        value = self.rows.variable(self.node, data)
-        if not isinstance(value, Labels):
-            return np.column_stack(list(value.values()))
-        return np.fromiter([*value.levels, None], object)[np.nan_to_num(value.codes, nan=-1).astype(np.intp)]
+        value = self.design.evaluator.variable(self.node, self.design.new_rows(data))
+        return np.column_stack(list(value.values())) if isinstance(value, dict) else value.lookup(value.levels, object)
 
 
-def _design_info(rows: NewRows) -> Any:
-    factors = {node: _Factor(node, rows) for block in rows.blocks for node in block}
+def _design_info(design: ModelMatrix) -> Any:
     infos = {}
     codings = OrderedDict()  # patsy insists on one
-    if rows.intercept:
+    if design.intercept:
         codings[patsy.INTERCEPT] = [patsy.SubtermInfo([], {}, 1)]
-    for block in rows.blocks:
+    for term in design.terms:
+        factors = {_PatsyFactor(one.node, design): one.coding for one in term.factors if isinstance(one, Computed)}
         matrices = {}
-        for node, coding in block.items():
-            factor = factors[node]
-            if node in rows.levels:
-                infos[factor] = patsy.FactorInfo(factor, "categorical", {}, categories=rows.levels[node].values())
-                matrices[factor] = _contrast_matrix(coding, list(rows.levels[node]))
+        for factor, coding in factors.items():
+            if levels := design.levels.get(factor.node):
+                infos[factor] = patsy.FactorInfo(factor, "categorical", {}, categories=levels.values())
+                matrices[factor] = patsy.ContrastMatrix(np.column_stack([*coding.values()])[[*levels]], [*coding])
             else:
                 infos[factor] = patsy.FactorInfo(factor, "numerical", {}, num_columns=len(coding))
-        own = [factors[node] for node in block]
-        width = int(np.prod([len(coding) for coding in block.values()]))
-        codings[patsy.Term(own)] = [patsy.SubtermInfo(own, matrices, width)]
-    return patsy.DesignInfo(list(rows.terms), infos, codings)
-
-
-def _contrast_matrix(coding: Contrasts, positions: list[int]) -> Any:
-    return patsy.ContrastMatrix(np.column_stack(list(coding.values()))[positions], list(coding))
+        codings[patsy.Term(factors)] = [patsy.SubtermInfo(factors, matrices, len(term.labels))]
+    return patsy.DesignInfo(list(design.labels), infos, codings)

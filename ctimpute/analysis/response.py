@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 
 from ctimpute.analysis.families import is_quasi, kind
-from ctimpute.analysis.formula.evaluate import Completed
 from ctimpute.errors import InputError, counted, listing
-from ctimpute.formula.functions import numeric
+from ctimpute.formula.evaluate import Evaluator, Reader, arrays_of
 from ctimpute.formula.grammar import Call, Node
-from ctimpute.formula.labels import Labels, is_logical
+from ctimpute.formula.labels import Labelled
 from ctimpute.kernels.arrays import Bools, Floats
 
 
@@ -29,22 +28,19 @@ def response_parts(side: Node, family: Any) -> tuple[Node, ...]:
     return (side,)
 
 
-def numbers_of(evaluator: Completed, node: Node, imputations: Sequence[int]) -> Floats:
-    """A variable that must be one column of numbers."""
-    value = evaluator.variable(node, imputations)
-    if is_logical(value):
-        return numeric(value)
-    if isinstance(value, Labels):
-        raise InputError(
-            f"{node.text!r} holds categories, where this model needs numbers. For an outcome with two levels "
-            "use family='binomial'; for more, pass a function that fits MNLogit or OrderedModel."
-        )
-    if len(value) > 1:
-        raise InputError(f"{node.text!r} has {len(value)} columns, where the model needs one.")
-    return next(iter(value.values()))
+def outcome_of(evaluator: Evaluator, parts: Sequence[Node], event: int | None, read: Reader) -> tuple[Floats, Floats]:
+    """The outcome, and its weight: the number of trials. `event` is that of a categorical outcome."""
+    if event is not None:
+        codes = arrays_of(evaluator.variable(parts[0], read))[0]
+        return np.where(np.isnan(codes), np.nan, codes == event), np.ones(codes.shape)
+    y, *failures = (evaluator.numbers(node, read) for node in parts)
+    if not failures:
+        return y, np.ones(y.shape)
+    trials = y + failures[0]
+    return y / np.where(trials == 0, 1, trials), trials
 
 
-def event_of(node: Node, value: Labels, occurring: Sequence[int]) -> int:
+def event_of(node: Node, value: Labelled, occurring: Sequence[int]) -> int:
     """The position of the level that is the event: the second of two, as in R."""
     levels = occurring if len(value.levels) > 2 else range(len(value.levels))
     if len(levels) != 2:

@@ -1,0 +1,43 @@
+"""The columns of a formula in the completed data, a few imputations at a time."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from functools import partial
+
+import numpy as np
+
+from ctimpute.columns.coding import require_finite
+from ctimpute.columns.kinds import describe
+from ctimpute.formula.evaluate import Reader
+from ctimpute.imputations.record import Imputations
+from ctimpute.kernels.arrays import Floats
+
+_CELLS = 1 << 17  # numbers in one chunk of imputations: a megabyte, which stays in the processor's cache
+
+
+class Completed:
+    """Codes each of the named columns once. Its readers give imputations by rows."""
+
+    def __init__(self, imputed: Imputations, names: Iterable[Hashable]) -> None:
+        self.imputed = imputed
+        self.columns = {name: imputed.columns.get(name) or describe(imputed.data[name]) for name in names}
+        self._observed = {name: column.encode(imputed.data[name]) for name, column in self.columns.items()}
+        for name, codes in self._observed.items():
+            require_finite(codes, name)
+
+    def chunk(self, width: int) -> int:
+        """How many imputations to hold at once, with `width` columns each."""
+        return max(1, _CELLS // (width * len(self.imputed.data)))
+
+    def reader(self, imputations: Sequence[int]) -> Reader:
+        return partial(self._codes, list(imputations))
+
+    def readers(self) -> list[Reader]:
+        """Together they give each imputation once. The first has only one, which is often all that is needed."""
+        size, every = self.chunk(len(self.columns) + 1), range(self.imputed.m)
+        return [self.reader([0]), *(self.reader(every[start : start + size]) for start in every[1::size])]
+
+    def _codes(self, imputations: list[int], name: Hashable) -> Floats:
+        codes = np.tile(self._observed[name], (len(imputations), 1))
+        if name in self.imputed.cells:
+            codes[:, self.imputed.rows[name]] = self.imputed.cells[name][imputations]
+        return codes

@@ -1,1 +1,0 @@
-"""The formula of an analysis model, as design matrices for many imputations at once."""
