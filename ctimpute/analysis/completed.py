@@ -5,8 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from ctimpute.columns.coding import require_finite
+from ctimpute.columns.coding import distinct, require_finite
 from ctimpute.columns.kinds import describe
+from ctimpute.errors import listing, quoted
 from ctimpute.formula.evaluate import Reader
 from ctimpute.imputations.record import Imputations
 from ctimpute.kernels.arrays import Floats
@@ -36,8 +37,23 @@ class Completed:
         size, every = self.chunk(len(self.columns) + 1), range(self.imputed.m)
         return [self.reader([0]), *(self.reader(every[start : start + size]) for start in every[1::size])]
 
+    def flags(self) -> list[Hashable]:
+        """The columns with one value and blanks, which no method has filled with another."""
+        single = [n for n, x in self._observed.items() if np.isnan(x).any() and np.fmin.reduce(x) == np.fmax.reduce(x)]
+        return [name for name in single if len(distinct(self._codes(list(range(self.imputed.m)), name))) == 1]
+
     def _codes(self, imputations: list[int], name: Hashable) -> Floats:
         codes = np.tile(self._observed[name], (len(imputations), 1))
         if name in self.imputed.cells:
             codes[:, self.imputed.rows[name]] = self.imputed.cells[name][imputations]
         return codes
+
+
+def blank_advice(flags: Sequence[Hashable]) -> str:
+    """ADaM's flags, among others, write "no" as nothing."""
+    if not flags:
+        return ""
+    return (
+        f'There is only one observed value in {listing(flags)}, so a blank may mean "no", which imputing cannot tell. '
+        f"Fill the blanks in before imputing, as in data[{quoted(flags[0])}].fillna('N'), or with 0 among numbers."
+    )

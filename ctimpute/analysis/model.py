@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ctimpute.analysis.completed import Completed
+from ctimpute.analysis.completed import Completed, blank_advice
 from ctimpute.analysis.families import family_name, has_dispersion, kind
 from ctimpute.analysis.fit import NOT_CONVERGED, PERFECT_FIT, SEPARATED, Analysis
 from ctimpute.analysis.response import event_of, outcome_of, require_in_range, response_parts
 from ctimpute.analysis.separation import is_separated
 from ctimpute.analysis.solvers import ROUNDING, Arrays, Solution, fisher_scoring, least_squares
+from ctimpute.columns.coding import Categories
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.formula.expansion import read_formula
+from ctimpute.formula.grammar import calls, columns_in
 from ctimpute.formula.labels import Labelled
 from ctimpute.formula.limits import shown
 from ctimpute.formula.model_matrix import ModelMatrix
@@ -37,6 +39,7 @@ class AnalysisModel:
         self.formula, self.imputed, self.family = formula, imputed, family
         self.outcome, self.response = left.text, response_parts(left, family)
         self.completed = Completed(imputed, formula.inputs)
+        self.blanks = self._blank_advice()
         training = self.completed.readers()
         self.design = ModelMatrix.of_formula(formula, self.completed.columns, training, self.response)
         self.event, self.notes = None, []
@@ -78,6 +81,18 @@ class AnalysisModel:
         if self.family is None:
             return self._linear_fits(linear, arrays, rows, dropped)
         return self._generalised_fits(arrays, rows, dropped, imputations)
+
+    def _blank_advice(self) -> str:
+        """For the flags that cost the model rows. It is refused if one leaves a constant outcome or predictor."""
+        formula, flags = self.formula, self.completed.flags()
+        for node in [*self.response, *formula.variables] if flags else []:
+            names = columns_in(node)
+            must_vary = node == formula.left or (formula.intercept and (node,) in formula.terms)
+            constant = names and set(names) <= set(flags) and not calls(node, "is.na")
+            if constant and (must_vary or isinstance(self.completed.columns[names[0]], Categories)):
+                raise InputError(f"{shown(node.text)} does not vary, so it cannot be analysed. {blank_advice(names)}")
+        read = {name for node in formula.variables if not calls(node, "is.na") for name in columns_in(node)}
+        return blank_advice([name for name in flags if name in read])
 
     def _linear_fits(self, solution: Solution, arrays: Arrays, rows: list[int], dropped: list[int]) -> list[Analysis]:
         terms = self.design.labels

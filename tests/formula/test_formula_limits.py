@@ -74,6 +74,12 @@ def test_a_design_of_many_levels_is_refused_before_it_is_built():
         as_analysis("factor(a) + factor(b)", hot_deck(data, m=2))
 
 
+def test_an_imputation_model_is_no_wider_than_an_analysis():
+    assert len(as_imputation_model(" + ".join(f"poly({name}, 4)" for name in NAMES), WIDE)) == len(NAMES)
+    with pytest.raises(InputError, match="6,001 coefficients, and the limit is 5,000"):
+        as_imputation_model(" + ".join(f"poly({name}, 5)" for name in NAMES), WIDE)
+
+
 def test_long_sums_and_deep_calls_within_the_limits_work():
     score = " + ".join(f"{a} - {b}" for a, b in zip(NAMES[::2], NAMES[1::2], strict=True))
     expected = WIDE.data[NAMES] @ np.resize([1, -1], len(NAMES))

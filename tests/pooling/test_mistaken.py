@@ -1,5 +1,6 @@
 """Pairs of numbers that are not an estimate and its variance."""
 
+import sys
 from collections import namedtuple
 
 import numpy as np
@@ -19,6 +20,11 @@ IMPUTED = hot_deck(trial(), m=8)
 
 def by_sex(d, name="y"):
     return [values.to_numpy() for _, values in d.groupby("sex")[name]]
+
+
+def rank_test(d):
+    u, p = stats.mannwhitneyu(d["z"][d["died"] == 1], d["z"][d["died"] == 0])
+    return u, p
 
 
 def ols(d):
@@ -42,11 +48,31 @@ def ols(d):
         lambda d: stats.mannwhitneyu(*by_sex(d)),
         lambda d: stats.fisher_exact(pd.crosstab(d["sex"], d["died"])),
         lambda d: ols(d).f_test("x = 0"),
+        lambda d: tuple(stats.fisher_exact(pd.crosstab(d["dose"] > 2, d["died"]))),
+        lambda d: tuple(stats.ttest_ind(*by_sex(d, "z"), equal_var=False)),
+        lambda d: tuple(stats.ks_2samp(*by_sex(d))),
+        lambda d: tuple(stats.wilcoxon(d["z"])),
+        lambda d: [float(one) for one in stats.kendalltau(d["z"], d["time"])],
+        lambda d: (d["died"].mean(), stats.binomtest(d["died"].sum(), len(d), 0.7).pvalue),
+        lambda d: (ols(d).params["x"] * 2, ols(d).pvalues["sex[T.m]"]),
+        lambda d: sm.stats.ttest_ind(*by_sex(d, "z"), usevar="unequal")[:2],
+        lambda d: sm.stats.lilliefors(d["z"]),
+        lambda d: rank_test(d),
+        lambda d: (rank_test(d)[0] / 5000, round(rank_test(d)[1], 3)),
+        lambda d: (rank_test(d)[0], rank_test(d)[1] / 2),
     ],
 )
 def test_a_statistic_with_its_p_value_is_refused(function):
     with pytest.raises(InputError, match="test statistic with its p-value"):
         analyse(IMPUTED, function)
+
+
+def test_the_function_is_called_once_for_each_imputation_and_no_hook_is_left():
+    calls = []
+    with pytest.raises(InputError, match="test statistic"):
+        analyse(IMPUTED, lambda d: calls.append(1) or rank_test(d), n_jobs=1)
+    assert len(calls) == IMPUTED.m
+    assert sys.getprofile() is None
 
 
 def test_they_are_refused_in_a_list_and_by_pool_scalar():
@@ -99,6 +125,10 @@ def test_a_standard_error_that_is_not_squared_warns(function):
         lambda d: (d["y"].mean(), np.square(d["y"].sem())),
         lambda d: (d["y"].mean(), d["y"].sem() * d["y"].sem()),
         lambda d: (d["y"].sum(), 0.0),
+        lambda d: (np.arctanh(stats.pearsonr(d["y"], d["x"])[0]), 1 / (len(d) - 3)),
+        lambda d: (rank_test(d)[0] / 5000, (len(d) + 1) / 60000),
+        lambda d: (stats.linregress(d["x"], d["y"]).slope, stats.linregress(d["x"], d["y"]).stderr ** 2),
+        lambda d: (stats.describe(d["z"] / 2).mean, stats.describe(d["z"] / 2).variance),
         lambda d: ols(d) if ols(d).pvalues["x"] < 1 else None,
     ],
 )
