@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from ctimpute.columns.coding import distinct, require_finite
+from ctimpute.columns.coding import distinct
 from ctimpute.columns.kinds import describe
 from ctimpute.errors import listing, quoted
 from ctimpute.formula.evaluate import Reader
@@ -21,9 +21,7 @@ class Completed:
     def __init__(self, imputed: Imputations, names: Iterable[Hashable]) -> None:
         self.imputed = imputed
         self.columns = {name: imputed.columns.get(name) or describe(imputed.data[name]) for name in names}
-        self._observed = {name: column.encode(imputed.data[name]) for name, column in self.columns.items()}
-        for name, codes in self._observed.items():
-            require_finite(codes, name)
+        self.observed = {name: column.encode(imputed.data[name]) for name, column in self.columns.items()}
 
     def chunk(self, width: int) -> int:
         """How many imputations to hold at once, with `width` columns each."""
@@ -39,11 +37,11 @@ class Completed:
 
     def flags(self) -> list[Hashable]:
         """The columns with one value and blanks, which no method has filled with another."""
-        single = [n for n, x in self._observed.items() if np.isnan(x).any() and np.fmin.reduce(x) == np.fmax.reduce(x)]
+        single = [n for n, x in self.observed.items() if np.isnan(x).any() and np.fmin.reduce(x) == np.fmax.reduce(x)]
         return [name for name in single if len(distinct(self._codes(list(range(self.imputed.m)), name))) == 1]
 
     def _codes(self, imputations: list[int], name: Hashable) -> Floats:
-        codes = np.tile(self._observed[name], (len(imputations), 1))
+        codes = np.tile(self.observed[name], (len(imputations), 1))
         if name in self.imputed.cells:
             codes[:, self.imputed.rows[name]] = self.imputed.cells[name][imputations]
         return codes

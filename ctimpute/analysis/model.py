@@ -11,7 +11,7 @@ from ctimpute.analysis.fit import NOT_CONVERGED, PERFECT_FIT, SEPARATED, Analysi
 from ctimpute.analysis.response import event_of, outcome_of, require_in_range, response_parts
 from ctimpute.analysis.separation import is_separated
 from ctimpute.analysis.solvers import ROUNDING, Arrays, Solution, fisher_scoring, least_squares
-from ctimpute.columns.coding import Categories
+from ctimpute.columns.coding import Categories, require_finite
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.formula.expansion import read_formula
 from ctimpute.formula.grammar import calls, columns_in
@@ -39,6 +39,8 @@ class AnalysisModel:
         self.formula, self.imputed, self.family = formula, imputed, family
         self.outcome, self.response = left.text, response_parts(left, family)
         self.completed = Completed(imputed, formula.inputs)
+        for name, codes in self.completed.observed.items():
+            require_finite(codes, name)
         self.blanks = self._blank_advice()
         training = self.completed.readers()
         self.design = ModelMatrix.of_formula(formula, self.completed.columns, training, self.response)

@@ -46,8 +46,8 @@ def analyse(
         try:
             settled = AnalysisModel(model, imputed, family)
             chunk = settled.completed.chunk(len(settled.design.labels) + 1)
-            fits = spread(_regress, settled, range(imputed.m), chunk=chunk, **options)
-            return gather(fits, settled, blanks=settled.blanks)
+            done = spread(_regress, settled, range(imputed.m), chunk=chunk, **options)
+            return gather(done, settled, blanks=settled.blanks)
         except MemoryError:
             raise InputError(f"Fitting {shown(model)} needs more memory than there is. Use fewer terms.") from None
     if not callable(model):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ctimpute.columns.coding import Categories, Column
+from ctimpute.columns.coding import Categories, Column, require_finite
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.formula.grammar import Name, Node, columns_in
 from ctimpute.formula.labels import Levels
@@ -30,6 +30,7 @@ class NewRows:
             codes = values.to_numpy(float, na_value=np.nan) if as_numbers else column.encode(values)
         except (TypeError, ValueError):
             raise InputError(f"Column {quoted(name)} of the new rows must be of type {column.dtype}.") from None
+        require_finite(codes, name)
         if isinstance(column, Categories) and not as_numbers:
             node = Name(name, str(name))
             self.require_seen(node, codes, self.levels.get(node) or dict(enumerate(column.levels)))

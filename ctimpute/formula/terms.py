@@ -12,7 +12,7 @@ from ctimpute.columns.coding import Categories, Column, distinct
 from ctimpute.formula.bases import NaturalSpline
 from ctimpute.formula.contrasts import Contrasts, contrasts
 from ctimpute.formula.evaluate import Evaluator, Reader, Value
-from ctimpute.formula.grammar import Node, columns_in
+from ctimpute.formula.grammar import Name, Node, columns_in
 from ctimpute.formula.labels import Levels
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.scaling import centre_and_scale
@@ -107,6 +107,8 @@ class Computed:
         value = self.evaluator.variable(self.node, read)
         if not isinstance(value, dict):
             return np.stack([value.lookup(at) for at in self.coding.values()], axis=-1)
+        if isinstance(self.node, Name):  # which is finite, and need not be copied
+            return value[""][..., None]
         values = np.stack(list(value.values()), axis=-1)
         values[np.isinf(values)] = np.nan
         return values
