@@ -1,5 +1,6 @@
 """SPC against the truth of simulations, and on ACTG175: `python -m benchmarks.spc [PART ...]`."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from benchmarks.tables import Rows, print_parts
 from ctimpute.cli.demo import COVARIATES
 from ctimpute.methods.families import FAMILIES
 
+MODELS = ("shared", "separate")
 SIMULATED: dict[str, Any] = {"outcome": "y", "treatment": "arm", "covariates": ["x"], "n_jobs": 1}
 ACTG175: dict[str, Any] = {"outcome": "days", "treatment": "arms", "covariates": COVARIATES, "seed": 1, "n_jobs": 1}
 
@@ -35,7 +37,7 @@ def actg175() -> Rows:
     """The paper's analysis, with m = 2,000."""
     data = ct.datasets.load("actg175").query("offtrt == 0")
     for rho in (0, 0.7):
-        po = ct.spc(data, **ACTG175, arms=[0, 3], rho=rho, m=2000)
+        po = ct.spc(data, **ACTG175, arms=[0, 3], rho=rho, model="separate", m=2000)
         pooled, patients = po.ate().summary().iloc[0], po.ite()
         yield {
             "rho": rho,
@@ -59,35 +61,38 @@ def arms() -> Rows:
 
 
 def confounded() -> Rows:
-    """2,000 trials of 300 in which assignment depends on a covariate that is 30% missing at random. Default options."""
-    tables = []
-    for seed in range(2000):
-        data = ct.simulate.trial(300, confounding=1, missing=0.3, seed=seed).data
-        tables.append(ct.spc(data, **SIMULATED, rho=0.73, seed=seed).ate().summary())
-    yield _coverage(pd.concat(tables), 1.0)
+    """Trials of 300 in which assignment depends on a covariate that is 30% missing at random. Default options."""
+    for model, trials in (("shared", 400), ("separate", 2000)):
+        tables = []
+        for seed in range(trials):
+            data = ct.simulate.trial(300, confounding=1, missing=0.3, seed=seed).data
+            tables.append(ct.spc(data, **SIMULATED, rho=0.73, model=model, seed=seed).ate().summary())
+        yield {"model": model, "trials": trials, **_coverage(pd.concat(tables), 1.0)}
 
 
 def families() -> Rows:
     """1,000 trials of 300 for each family, at the true rho, with m = 10."""
-    for family in FAMILIES:
+    for model, family in product(MODELS, FAMILIES):
         tables = []
         for seed in range(1000):
             data, options, _ = endpoint_trial(family, 300, seed)
-            tables.append(ct.spc(data, **options, m=10, seed=seed, n_jobs=1).ate().summary())
-        yield {"family": family, **_coverage(pd.concat(tables), endpoint_trial(family, 2_000_000, 1000).effects.mean())}
+            tables.append(ct.spc(data, **options, model=model, m=10, seed=seed, n_jobs=1).ate().summary())
+        truth = endpoint_trial(family, 2_000_000, 1000).effects.mean()
+        yield {"model": model, "family": family, **_coverage(pd.concat(tables), truth)}
 
 
 def calibration() -> Rows:
     """The largest gap between p_benefit and the share who benefit, by tenths, in 45,000 patients at the true rho."""
     for family in FAMILIES:
         row: dict[str, Any] = {"family": family}
-        for n in (300, 1000, 3000):
+        for model, n in (("shared", 300), ("separate", 300), ("separate", 1000), ("separate", 3000)):
             patients = []
             for seed in range(45_000 // n):
                 data, options, effects = endpoint_trial(family, n, seed)
-                patients.append(ct.spc(data, **options, seed=seed, n_jobs=1).ite().assign(truth=effects))
+                patients.append(ct.spc(data, **options, model=model, seed=seed, n_jobs=1).ite().assign(truth=effects))
             every = pd.concat(patients)
-            row[f"trials of {n:,}"] = f"{calibration_gap(every['p_benefit'].values, every['truth'].values > 0):.3f}"
+            gap = calibration_gap(every["p_benefit"].values, every["truth"].values > 0)
+            row[f"{model}, n = {n:,}"] = f"{gap:.3f}"
         yield row
 
 

@@ -1,32 +1,35 @@
 """Run one analysis on every imputation."""
 
 import copy
+import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
+from ctimpute.analysis.completed import Completed, blank_advice
 from ctimpute.analysis.extract import extract
 from ctimpute.analysis.families import glm_family
-from ctimpute.analysis.fit import Fit
-from ctimpute.analysis.formula.design import read_formula
+from ctimpute.analysis.fit import Analysis
 from ctimpute.analysis.lifelines_results import is_lifelines
 from ctimpute.analysis.mira import Mira, gather
-from ctimpute.analysis.mistaken import doubts_of_function
-from ctimpute.analysis.regression import Regression
+from ctimpute.analysis.mistaken import IS_A_TEST, doubts_of_function
+from ctimpute.analysis.model import AnalysisModel
+from ctimpute.analysis.p_values import are_among, watched
 from ctimpute.errors import InputError
 from ctimpute.formula.limits import shown
 from ctimpute.imputations.record import Imputations
 from ctimpute.workers import Tick, spread
 
-Analysis = Callable[[pd.DataFrame], Any]
+Function = Callable[[pd.DataFrame], Any]
 
 
 def analyse(
     imputed: Imputations,
-    model: str | Analysis,
+    model: str | Function,
     family: Any = None,
     *,
     n_jobs: int | None = None,
@@ -41,9 +44,10 @@ def analyse(
     if isinstance(model, str):
         family = glm_family(family)
         try:
-            regression = Regression(read_formula(model, imputed, family), family)
-            fits = spread(_regress, regression, range(imputed.m), chunk=regression.design.chunk, **options)
-            return gather(fits, regression, regression.design.notes)
+            settled = AnalysisModel(model, imputed, family)
+            chunk = settled.completed.chunk(len(settled.design.labels) + 1)
+            done = spread(_regress, settled, range(imputed.m), chunk=chunk, **options)
+            return gather(done, settled, blanks=settled.blanks)
         except MemoryError:
             raise InputError(f"Fitting {shown(model)} needs more memory than there is. Use fewer terms.") from None
     if not callable(model):
@@ -53,25 +57,42 @@ def analyse(
         )
     if family is not None:
         raise InputError("family goes with a formula. Leave it out, and choose the family inside the function.")
-    done = spread(_call, (imputed, model), range(imputed.m), chunk=1, portable=False, **options)
-    doubts = doubts_of_function(model) if all(isinstance(result, tuple | list) for _, result in done) else ()
-    return gather([replace(fit, doubts=fit.doubts + doubts) for fit, _ in done], tuple(result for _, result in done))
+    done = spread(_call, _Calls(imputed, model), range(imputed.m), chunk=1, portable=False, **options)
+    fits, results = zip(*done, strict=True)
+    doubts = doubts_of_function(model) if all(isinstance(result, tuple | list) for result in results) else ()
+    formula = str(getattr(getattr(results[0], "model", None), "formula", "")) if fits[0].dropped else ""
+    named = (name for name in imputed.data if formula and re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", formula))
+    blanks = blank_advice(Completed(imputed, named).flags())
+    return gather([replace(fit, doubts=fit.doubts + doubts) for fit in fits], None, results, blanks)
 
 
-def _regress(regression: Regression, imputations: Sequence[int], tick: Tick) -> list[Fit]:
-    return regression.fit(imputations)
+def _regress(model: AnalysisModel, imputations: Sequence[int], tick: Tick) -> list[Analysis]:
+    return model.fit(imputations)
 
 
-def _call(shared: tuple[Imputations, Analysis], imputations: Sequence[int], tick: Tick) -> list[tuple[Fit, Any]]:
-    imputed, function = shared
-    done = []
+@dataclass(eq=False)
+class _Calls:
+    imputed: Imputations
+    function: Function
+    suspect: bool = True  # until it has returned something that cannot be a statistic with its p-value
+
+
+def _call(calls: _Calls, imputations: Sequence[int], tick: Tick) -> list[tuple[Analysis, Any]]:
+    imputed, done = calls.imputed, []
     for imputation in imputations:
+        frame, p_values = imputed.frame(imputation), list[float]()
         try:
-            result = function(imputed.frame(imputation))
+            # Watching slows a call, so only the last is watched.
+            with watched(p_values) if calls.suspect and imputation == imputed.m - 1 else nullcontext():
+                result = calls.function(frame)
         except Exception as error:
             error.add_note(f"Raised by the analysis of imputation {imputation + 1}.")
             raise
         if is_lifelines(result):  # a fitter that the function reuses would keep only its last fit
             result = copy.deepcopy(result)
-        done.append((extract(result, imputation, partial(imputed.frame, imputation)), result))
+        fit = extract(result, imputation, partial(imputed.frame, imputation))
+        calls.suspect = not fit.model and bool((fit.covariance.diagonal() <= 1).all())
+        if calls.suspect and p_values and are_among(fit.covariance.diagonal(), p_values):
+            raise InputError(f"Cannot pool the analyses. {IS_A_TEST}")
+        done.append((fit, result))
     return done

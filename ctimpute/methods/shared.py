@@ -1,7 +1,7 @@
 """SPC's model "shared": the arms are fitted together, and their slopes differ only as far as the data say."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -39,21 +39,21 @@ def normal_models(arms: Sequence[Arm]) -> list[OutcomeModel]:
     update, targets = arms[0].update, [arm.target for arm in arms]
     centre, scale = centre_and_scale(np.concatenate([target.observed for target in targets]))
 
-    def fit(task: Task) -> tuple[NormalArms, Floats]:
+    def fit(task: Task, kept: dict[str, Any]) -> tuple[NormalArms, Floats]:
         predictors = Predictors.of(task.x, [target.fit for target in targets])
         rows = [
             np.column_stack([x[:, 1:], (target.observed - centre) / scale])
             for x, target in zip(predictors.by_arm, targets, strict=True)
         ]
         means, cross = map(np.array, zip(*map(means_and_cross, rows), strict=True))
-        earlier = None if _is_due(task, update.closing) else (task.memory["variances"], task.memory["chances"])
+        earlier = (kept["variances"], kept["chances"]) if kept else None
         normal = NormalArms.fit(np.array([len(own) for own in rows], dtype=float), means, cross, earlier)
-        task.memory.update(variances=normal.squares / normal.df, chances=normal.chances)
+        kept.update(variances=normal.squares / normal.df, chances=normal.chances)
         return normal, predictors.expansion
 
     drawn = []
     for task in update.tasks():
-        normal, expansion = _once_if_complete(task, fit)
+        normal, expansion = _fitted(task, fit, update.closing)
         sigma, estimate, errors = normal.draw(task.rng, 1 + _ERRORS * update.closing)
         drawn.append((sigma, estimate @ expansion.T, expansion @ errors))
     sigma, estimate, errors = (scale * np.array(part).swapaxes(0, 1) for part in zip(*drawn, strict=True))
@@ -75,16 +75,16 @@ def likelihood_models(family: LikelihoodFamily, arms: Sequence[Arm]) -> list[Out
             for target, x in zip(targets, predictors.by_arm, strict=True)
         ]
 
-    def fit(task: Task) -> tuple[Predictors, Floats]:
+    def fit(task: Task, kept: dict[str, Any]) -> tuple[Predictors, Floats]:
         predictors = Predictors.of(task.x, [target.fit for target in targets])
-        if _is_due(task, update.closing):
+        if not kept:
             plain = list(map(family.likelihood, arms, cases_of(task, predictors, drawn=False)))
-            task.memory["chances"] = laplace_chances(plain, prior)
-        return predictors, task.memory["chances"]
+            kept["chances"] = laplace_chances(plain, prior)
+        return predictors, kept["chances"]
 
     solved: list[list[Solved]] = [[] for _ in arms]
     for task in update.tasks():
-        predictors, chances = _once_if_complete(task, fit)
+        predictors, chances = _fitted(task, fit, update.closing)
         cases = cases_of(task, predictors, drawn=True)
         likelihoods = list(map(family.likelihood, arms, cases))
         joint = JointLikelihood(likelihoods, prior, prior.scales_at(task.rng.choice(chances.size, p=chances.ravel())))
@@ -97,18 +97,21 @@ def likelihood_models(family: LikelihoodFamily, arms: Sequence[Arm]) -> list[Out
     return [family.assembled(arm, own) for arm, own in zip(arms, solved, strict=True)]
 
 
-def _is_due(task: Task, closing: bool) -> bool:
-    """Whether to judge the shrinkage afresh. That is most of the cost, and one sweep's imputations hardly move it."""
-    task.memory["visits"] = visits = task.memory.get("visits", -1) + 1
-    return closing or visits % _REFRESH == 0
+def _fitted(task: Task, fit: Callable[[Task, dict[str, Any]], Fit], closing: bool) -> Fit:
+    """`fit` draws nothing. It judges the shrinkage if the dict that it is given is empty, and leaves that there.
 
-
-def _once_if_complete(task: Task, fit: Callable[[Task], Fit]) -> Fit:
-    """With no imputed predictor, a fit that draws nothing is the same in every chain and sweep."""
+    With no imputed predictor it is the same in every chain and sweep. Otherwise the shrinkage, which is most of the
+    cost and which one sweep's imputations hardly move, is judged now and then.
+    """
     step = task.step
     if any(name in step.layout.rows for term in step.terms for name in term.inputs):
-        return fit(task)
+        visits = task.memory.get("visits", 0)
+        if closing or visits % _REFRESH == 0:
+            task.memory.clear()
+        result = fit(task, task.memory)
+        task.memory["visits"] = visits + 1
+        return result
     if "shared" not in step.prepared:
-        step.prepared["shared"] = fit(task)
+        step.prepared["shared"] = fit(task, {})
     found: Fit = step.prepared["shared"]
     return found
