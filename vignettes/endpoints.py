@@ -20,7 +20,8 @@
 import ctimpute as ct
 
 data = ct.datasets.load("actg175").query("arms <= 1")
-trial = {"treatment": "arms", "covariates": ["age", "karnof", "symptom", "preanti", "cd40", "cd80"], "seed": 1}
+covariates = ["age", "karnof", "symptom", "preanti", "cd40", "cd80"]
+trial = {"treatment": "arms", "covariates": covariates, "model": "shared", "seed": 1}
 
 # %% [markdown]
 # ## A response

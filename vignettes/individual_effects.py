@@ -15,8 +15,8 @@
 #
 # A trial shows each patient under one treatment. Their outcome under the other is missing, and can be imputed like
 # any missing value, except for one number that no data can supply: rho, the correlation between a patient's two
-# outcomes given the covariates. This tutorial repeats the analysis of Cai, van Buuren and Vink, and shows which
-# conclusions depend on rho.
+# outcomes given the covariates. This tutorial follows the analysis of Cai, van Buuren and Vink, and shows which
+# conclusions depend on rho, and whether the differences between patients are real.
 #
 # ACTG175 (Hammer et al. 1996) randomised adults with HIV to four arms. We compare didanosine (arm 3) with zidovudine
 # (arm 0) on `days`, the time until the disease progressed. As the paper does, we keep those who stayed on treatment.
@@ -41,8 +41,11 @@ trial = {"outcome": "days", "treatment": "arms", "arms": [0, 3], "covariates": c
 # %%
 ct.partial_correlation(0.8, 0.5, 0.5)
 
+# %% [markdown]
+# With `model="shared"`, the covariates act alike in both arms, unless the data say otherwise.
+
 # %%
-po = ct.spc(data, **trial, rho=0.7, m=100, seed=1)
+po = ct.spc(data, **trial, model="shared", rho=0.7, m=100, seed=1)
 po
 
 # %% [markdown]
@@ -83,6 +86,25 @@ po.variance_decomposition()
 
 # %%
 po.predict(data[covariates].head(2).assign(cd40=[200, 500]), margin=90)
+
+# %% [markdown]
+# ## Are the differences real?
+#
+# `heterogeneity` tests whether the covariates change the effect. `rule_value` asks whether treating by the model beats
+# giving everyone the better arm, and lets patients who did not fit the model judge that.
+
+# %%
+po.heterogeneity()
+
+# %%
+po.rule_value()
+
+# %% [markdown]
+# The paper fits each arm alone, which is `model="separate"`. Its predictions spread widely, but held-out patients do
+# not bear them out: groups with very different predictions show much the same effect.
+
+# %%
+ct.plot.held_out(ct.spc(data, **trial, model="separate", rho=0.7, seed=1))
 
 # %% [markdown]
 # ## What depends on rho
@@ -126,5 +148,6 @@ ct.plot.outcomes(po)
 # progression, up to the horizon.
 
 # %%
-survival = ct.spc(everyone, **trial, family="survival", event="cens", horizon=1000, rho=0.7, m=50, seed=1)
-pd.concat({"as published": po.ate().summary(), "censoring respected, all patients": survival.ate().summary()})
+censoring = {"family": "survival", "event": "cens", "horizon": 1000}
+survival = ct.spc(everyone, **trial, **censoring, model="shared", rho=0.7, m=50, seed=1)
+pd.concat({"as above": po.ate().summary(), "censoring respected, all patients": survival.ate().summary()})

@@ -50,7 +50,7 @@ def _options(
     Examples:
       ctimpute demo
       ctimpute impute trial.xlsx --m 20 --out long.csv --report report.html
-      ctimpute effects trial.csv --outcome y --treatment arm --covariates age,sex --rho 0.5
+      ctimpute effects trial.csv --outcome y --treatment arm --covariates age,sex --rho 0.5 --model shared
     """
 
 
@@ -102,6 +102,9 @@ def effects(
     treatment: Annotated[str, typer.Option(help="The column with each patient's arm.")],
     covariates: Annotated[str, typer.Option(help='Baseline columns: a,b. Give "" for none.')],
     rho: Annotated[float, typer.Option(help="The correlation of a patient's outcomes, given the covariates.")],
+    model: Annotated[
+        str | None, typer.Option(help="shared, which we advise; trees; or separate, the paper's and the default.")
+    ] = None,
     family: Annotated[str, typer.Option(help="gaussian, binary, ordinal, count, survival or empirical.")] = "gaussian",
     levels: Annotated[str, typer.Option(help="A text outcome's labels, from the lowest: none,mild,severe.")] = "",
     event: Annotated[str | None, typer.Option(help="For survival: the column that is 1 for an event.")] = None,
@@ -125,15 +128,16 @@ def effects(
 
     \b
     Examples:
-      ctimpute effects trial.csv --outcome cd420 --treatment arm --covariates age,cd40 --rho 0.5 --out effects.csv
+      ctimpute effects trial.csv --outcome cd420 --treatment arm --covariates age,cd40 --rho 0.5 \\
+          --model shared --out effects.csv
       ctimpute effects trial.sav --outcome days --treatment arm --covariates age --rho 0.5 \\
-          --family survival --event died --horizon 1000 --report report.html
+          --model shared --family survival --event died --horizon 1000 --report report.html
     """
     if carry and not out:
         warn("--carry changed nothing: it is for --out.")
     files = commands.Files(file, out, report, save)
     options: dict[str, Any] = {"outcome": outcome, "treatment": treatment, "rho": rho, "family": family, "event": event}
-    options |= {"horizon": horizon, "higher_is_better": not lower_is_better, "m": m, "seed": seed}
+    options |= {"horizon": horizon, "higher_is_better": not lower_is_better, "model": model, "m": m, "seed": seed}
     commands.effects(files, read_table(file, read or [], na or []), covariates, arms, levels, carry, options)
 
 

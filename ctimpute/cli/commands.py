@@ -13,7 +13,7 @@ import typer
 import ctimpute
 from ctimpute.checks import known_column, known_columns
 from ctimpute.cli.reading import items
-from ctimpute.errors import InputError, listing, quoted
+from ctimpute.errors import InputError, listing, quoted, warn
 from ctimpute.files import save
 from ctimpute.files.outputs import report_file, result_file
 from ctimpute.files.tables.writing import table_file, write_table
@@ -24,6 +24,7 @@ from ctimpute.trials.arms import check_arms
 from ctimpute.trials.block import free_name
 from ctimpute.trials.potential.averages import average_effects
 from ctimpute.trials.potential.individual_effects import every_effect
+from ctimpute.trials.potential.noise import MOSTLY_NOISE, is_mostly_noise
 
 _FIRST_COLUMNS = (".imp", "row")  # of the tables that --out gets, by which an earlier one is known
 
@@ -97,6 +98,8 @@ def effects(
     spelt = {str(level): level for level in check_arms(data[treatment], None)}
     po = spc(data, covariates=items(covariates), arms=[spelt.get(arm, arm) for arm in items(arms)] or None, **options)
     typer.echo(f"Potential outcomes {po.headline()}, seed {po.imputations.seed}\n{average_effects(po.record)!r}")
+    if files.out and is_mostly_noise(po.record):
+        warn(MOSTLY_NOISE.replace('model="', "--model ").replace('"', ""))
 
     def table() -> pd.DataFrame:
         found = every_effect(po.record).reset_index(drop=True)

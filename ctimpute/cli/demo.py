@@ -34,7 +34,10 @@ def run(*, folder: Path | None, m: int, seed: int) -> None:
     study = _study(seed)
     folder = _empty_folder(folder)
     echo(study.title)
-    results = {rho: spc(study.data, rho=rho, m=m, seed=seed, progress=True, **study.arguments) for rho in RHOS}
+    results = {
+        rho: spc(study.data, rho=rho, model="separate", m=m, seed=seed, progress=True, **study.arguments)
+        for rho in RHOS
+    }
     patients = {rho: po.ite() for rho, po in results.items()}
     table = pd.DataFrame([_row(po, patients[rho]) for rho, po in results.items()], pd.Index(RHOS, name="rho"))
     echo(f"\n{study.arm.capitalize()} against {study.reference}, pooled over {m:,} imputations:\n")
@@ -101,6 +104,11 @@ def _meaning(study: _Study, table: pd.DataFrame, po: PotentialOutcomes) -> Itera
         f"{study.arm} (p_benefit) averages {a.p_benefit:.0%} and {b.p_benefit:.0%}, and the recommended arm differs "
         f"for {turned:.0%} of patients."
         + (f" The {outside} patients of other arms get predictions too." if outside else "")
+    )
+    yield (
+        f"A test that the covariates do not change the effect gives p = {po.heterogeneity().p_value:.2g}. The paper "
+        "fits each arm alone, as here, which makes patients differ by noise. For your own trial use "
+        'model="shared", which lets them differ only as far as the data say.'
     )
     yield study.caution
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
@@ -17,6 +18,7 @@ from ctimpute.sampler import Mids
 from ctimpute.trials import PotentialOutcomes, ReferenceBased, Trajectories
 from ctimpute.trials.potential.averages import arm_means, average_effects
 from ctimpute.trials.potential.individual_effects import every_effect
+from ctimpute.trials.potential.noise import MOSTLY_NOISE, is_mostly_noise
 
 
 def page_for(result: Any, analyses: Sequence[Any], patients: bool) -> Page:
@@ -91,7 +93,17 @@ def _effects(po: PotentialOutcomes, patients: bool) -> Iterator[Section]:
     caption = f"{trial.contrast(None)[1]} under other partial correlations. {direction} outcomes are better."
     each = "Each patient's effect, with its 95% interval."
     pictures = [Picture(plot.effects(po, one), each) for one in contrasts if patients]
-    yield Section("How effects vary", [Tabular(table, caption), *pictures])
+    yield Section("How effects vary", [*_evidence(po), Tabular(table, caption), *pictures])
+
+
+def _evidence(po: PotentialOutcomes) -> Iterator[Part]:
+    """Whether the differences between patients are real."""
+    if is_mostly_noise(po.record):
+        yield Caution(MOSTLY_NOISE)
+    for contrast in po.record.trial.against_reference:
+        with suppress(InputError):  # no covariates, or too few patients
+            test = po.heterogeneity(contrast)
+            yield f"{test.headline()}. {test.conclusion}"
 
 
 def _dropout(rb: ReferenceBased) -> Section:

@@ -186,7 +186,12 @@ def _covariates(names: Iterable[Hashable]) -> str:
 def _margin(po: PotentialOutcomes) -> str:
     if po.record.method.name == "mtal":
         return "a neural network"
-    used = {"natural splines": _has_splines(po), "a ridge penalty": getattr(po.record.method, "shrinkage", False)}
+    shared = getattr(po.record.method, "model", None) == "shared"
+    used = {
+        "natural splines": _has_splines(po),
+        "a ridge penalty": getattr(po.record.method, "shrinkage", False) and not shared,
+        "slopes shared between the arms, apart from differences that were shrunk by a hierarchical prior": shared,
+    }
     extras = joined(name for name, present in used.items() if present)
     return _MARGINS[po.record.trial.family] + (f" (with {extras})" if extras else "")
 

@@ -27,6 +27,8 @@ def opened(path, name):
 def assert_same_tables(result, folder):
     found = tables(result)
     assert {f"{title}.csv" for title in found} == {one.name for one in folder.iterdir()} - {"result.ct"}
+    if "shrunk" in folder.name and folder.root is ARCHIVES["1"].root:
+        del found["variances"]  # 0.1.0 overstated the systematic part under shrinkage
     for title, table in found.items():
         texts = table.to_csv(), (folder / f"{title}.csv").read_text(encoding="utf-8")
         headers = list(range(table.columns.nlevels if table.ndim == 2 and table.shape[1] else 1))

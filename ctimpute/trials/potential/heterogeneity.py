@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ctimpute.display import as_html, as_text
+from ctimpute.display import Tabled
 from ctimpute.errors import InputError, counted, listing
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.modifiers import interactions
@@ -18,7 +18,7 @@ _SCALES = {"binary": "risks", "survival": "mean survival"}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Heterogeneity:
+class Heterogeneity(Tabled):
     """A test that the covariates do not change the effect.
 
     Attributes:
@@ -29,8 +29,8 @@ class Heterogeneity:
         n: The number of patients whose outcomes were used.
     """
 
-    p_value: float
     summary: pd.DataFrame
+    p_value: float
     effect: str
     n: int
 
@@ -50,11 +50,8 @@ class Heterogeneity:
         """The result in one line."""
         return f"Heterogeneity of {self.effect} in {counted(self.n, 'patient')}: p = {self.p_value:.2g}"
 
-    def __repr__(self) -> str:
-        return as_text(self.headline(), self.summary, [self.conclusion])
-
-    def _repr_html_(self) -> str:
-        return as_html(self.headline(), self.summary, [self.conclusion])
+    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
+        return self.headline(), self.summary, [self.conclusion]
 
 
 def heterogeneity(record: PotentialRecord, weights: Floats, label: str) -> Heterogeneity:
@@ -74,4 +71,4 @@ def heterogeneity(record: PotentialRecord, weights: Floats, label: str) -> Heter
     )
     strongest = np.argsort(-np.abs(found.slope / found.std_error), kind="stable")
     effect = f"{label} (the difference in {_SCALES.get(trial.family, 'means')} of {trial.description})"
-    return Heterogeneity(found.p_value, summary.iloc[strongest], effect, int(used.sum()))
+    return Heterogeneity(summary.iloc[strongest], found.p_value, effect, int(used.sum()))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ctimpute.checks import finite_number, flag, one_of, probability
 from ctimpute.display import as_html
-from ctimpute.errors import InputError, listing, quoted
+from ctimpute.errors import InputError, listing, quoted, warn
 from ctimpute.methods.rho import Rho, describe_rho
 from ctimpute.pooling import Mipo
 from ctimpute.sampler.mids import Mids
@@ -16,7 +16,7 @@ from ctimpute.trials.potential import averages, held_out, individual_effects, ne
 from ctimpute.trials.potential.aliases import Contrast
 from ctimpute.trials.potential.draws import PotentialRecord
 from ctimpute.trials.potential.heterogeneity import Heterogeneity, heterogeneity
-from ctimpute.trials.potential.noise import warn_if_mostly_noise
+from ctimpute.trials.potential.noise import MOSTLY_NOISE, is_mostly_noise
 from ctimpute.trials.potential.predict import new_patients
 from ctimpute.trials.potential.sensitivity import Sensitivity, checked_grid, sensitivity
 from ctimpute.trials.potential.variances import effect_variances
@@ -64,7 +64,7 @@ class PotentialOutcomes:
 
         Examples:
             >>> trial = ct.simulate.trial(200, seed=1).data
-            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, model="shared", seed=1)
             >>> po.ate().terms
             ('1 - 0',)
         """
@@ -109,7 +109,7 @@ class PotentialOutcomes:
 
         Examples:
             >>> trial = ct.simulate.trial(200, seed=1).data
-            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, model="shared", seed=1)
             >>> list(po.ite())
             ['mean', 'sd', 'lower', 'upper', 'p_benefit']
 
@@ -134,7 +134,7 @@ class PotentialOutcomes:
 
         Examples:
             >>> trial = ct.simulate.trial(200, seed=1).data
-            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, model="shared", seed=1)
             >>> po.predict(pd.DataFrame({"x": [1.0, np.nan]})).shape
             (2, 5)
         """
@@ -150,12 +150,12 @@ class PotentialOutcomes:
 
         Examples:
             >>> trial = ct.simulate.trial(200, seed=1).data
-            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, model="shared", seed=1)
             >>> list(po.recommend())
             ['best', 'p_0', 'p_1']
         """
-        trial = self.record.trial
-        warn_if_mostly_noise(self.record, np.array([trial.contrast(one)[0] for one in trial.against_reference]))
+        if is_mostly_noise(self.record):
+            warn(MOSTLY_NOISE)
         return individual_effects.recommendations(self.record)
 
     def heterogeneity(self, contrast: Contrast = None) -> Heterogeneity:
@@ -213,7 +213,7 @@ class PotentialOutcomes:
 
         Examples:
             >>> trial = ct.simulate.trial(200, seed=1).data
-            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, model="shared", seed=1)
             >>> list(po.variance_decomposition().index)
             ['systematic', 'idiosyncratic', 'total']
 
@@ -237,7 +237,7 @@ class PotentialOutcomes:
 
         Examples:
             >>> trial = ct.simulate.trial(200, seed=1).data
-            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, model="shared", seed=1)
             >>> po.sensitivity(rho=[0, 0.9]).summary.index.tolist()
             [0.0, 0.9]
         """
@@ -255,7 +255,7 @@ class PotentialOutcomes:
 
         Examples:
             >>> trial = ct.simulate.trial(200, seed=1).data
-            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+            >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, model="shared", seed=1)
             >>> po.tgor().terms
             (0, 1, 'overall')
 
@@ -313,7 +313,8 @@ class PotentialOutcomes:
 
     def _effect_options(self, contrast: Contrast, level: float, margin: float) -> tuple[np.ndarray, float, float]:
         options = self.record.trial.contrast(contrast)[0], probability(level, "level"), finite_number(margin, "margin")
-        warn_if_mostly_noise(self.record, options[0][None])
+        if is_mostly_noise(self.record, options[0]):
+            warn(MOSTLY_NOISE)
         return options
 
     def headline(self) -> str:

@@ -68,7 +68,7 @@ def spc(
         event: For "survival": the column that is 1 for an event and 0 for censoring.
         horizon: For "survival": the time up to which mean survival is compared.
         splines: The covariates whose effect may bend, or True for all numbers with ten or more distinct values.
-        shrinkage: Whether the slopes get a ridge penalty that is learnt from the data. Use it for many covariates.
+        shrinkage: Whether the slopes get a ridge penalty that is learnt from the data. "shared" always has one.
         higher_is_better: Which direction of the outcome is a benefit.
         m: The number of imputations.
         method: How to impute incomplete covariates, as in `mice`: one method, or a dict by covariate.
@@ -82,7 +82,7 @@ def spc(
 
     Examples:
         >>> trial = ct.simulate.trial(400, effect=1.0, seed=1).data
-        >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, seed=1)
+        >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, model="shared", seed=1)
         >>> round(po.ate().summary()["estimate"].iloc[0].item())
         1
 

@@ -13,6 +13,13 @@ test_that("potential outcomes are data frames that outlive saveRDS", {
   expect_gt(file.size(ct_report(po, tempfile(fileext = ".html"))), 10000)
 })
 
+test_that("the shared model answers whether effects differ", {
+  d <- transform(trial(), y = y + 3 * x * (arm == "new"))
+  po <- ct_spc(d, "y", "arm", "x", rho = 0.7, model = "shared", m = 2, seed = 1)
+  expect_lt(ct_get(po, "heterogeneity")$p_value, 0.001)
+  expect_gt(ct_get(po, "rule_value", repeats = 2)$estimate[3], 0)
+})
+
 test_that("the families work", {
   d <- transform(trial(), response = y > 0, time = exp(y / 2), event = 1L)
   expect_gt(ct_get(ct_spc(d, "response", "arm", "x", 0.5, family = "binary"), "ratios")$estimate[1], 1)
