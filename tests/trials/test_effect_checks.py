@@ -89,11 +89,11 @@ def test_the_rules_value_is_the_true_one_under_confounding(sign):
 
 
 def test_weights_mend_a_model_that_omits_a_curve():
-    data = linear_trial(1, 6000, 1, confounding=1)
-    data["y"] += data["arm"] * data["x0"] ** 2
-    po = fit(data, m=2)
-    assert po.tgor().pooled["estimate"][1] < 1.42
-    assert po.rule_value(**QUICK).pooled["estimate"]["best arm"] == pytest.approx(1.5, abs=0.08)
+    data = linear_trial(1, 10_000, 1, confounding=1)
+    data["y"] += 4 * data["arm"] * (data["x0"].abs() > 1)
+    po, truth = fit(data, m=2), 0.5 + 8 * stats.norm.sf(1)
+    assert po.tgor().pooled["estimate"][1] < truth - 0.2
+    assert po.rule_value(**QUICK).pooled["estimate"]["best arm"] == pytest.approx(truth, abs=0.1)
 
 
 def test_an_overfitted_rule_shows_no_gain():
@@ -125,6 +125,6 @@ def test_held_out_groups_follow_real_differences():
 
 
 def test_too_few_patients_for_the_folds_are_refused():
-    data = pd.concat([part.head(6) for _, part in linear_trial(1, 40, 3).groupby("arm")])
+    data = pd.concat([part.head(4) for _, part in linear_trial(1, 40, 1).groupby("arm")])
     with pytest.raises(ct.InputError, match="raise folds"):
-        fit(data, model="separate", m=2).rule_value(folds=2)
+        fit(data, m=2).rule_value(folds=2)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from scipy import stats
 from scipy.linalg import block_diag
 
@@ -71,7 +72,7 @@ def test_the_systematic_variance_is_found_where_it_is(options):
 
 
 def test_shrinking_confounders_does_not_bias_the_average_effect():
-    trials = (fit(linear_trial(seed, 150, 30, confounding=2), m=5) for seed in range(40))
+    trials = (fit(linear_trial(seed, 150, 30, confounding=2), m=2) for seed in range(40))
     assert np.mean([po.ate().pooled["estimate"].iloc[0] for po in trials]) == pytest.approx(0.5, abs=0.11)
 
 
@@ -87,8 +88,11 @@ def test_each_arm_keeps_its_variance_and_rho_holds():
 
 def test_at_rho_one_a_new_patients_interval_is_the_doubt_about_the_lines():
     data = linear_trial(1, 400, 1, change=2)
-    found = fit(data, rho=1, m=100).predict(pd.DataFrame({"x0": [0.0, 2.0]}))
-    np.testing.assert_allclose(found["sd"] ** 2, np.array([1, 5]) * 4 / 400, rtol=0.45)
+    po = fit(data, rho=1, m=40)
+    found = po.predict(pd.DataFrame({"x0": [0.0, 2.0]}))["sd"] ** 2
+    lines = found - po.variance_decomposition().loc["idiosyncratic", "variance"]
+    peer = smf.ols("y ~ arm * x0", data).fit().t_test(["arm", "arm + 2 * arm:x0"])
+    np.testing.assert_allclose(lines, peer.sd**2, rtol=0.15)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
