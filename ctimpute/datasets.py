@@ -84,7 +84,15 @@ _SOURCES = {
 
 
 def names() -> list[str]:
-    """The names that `load` accepts."""
+    """The names that `load` accepts.
+
+    Returns:
+        The names, in lower case.
+
+    Examples:
+        >>> "actg175" in ct.datasets.names()
+        True
+    """
     return list(_SOURCES)
 
 
@@ -94,6 +102,16 @@ def load(name: str) -> pd.DataFrame:
     The file is looked for in the folder that the environment variable `CTIMPUTE_DATA` names, or else in the
     user's cache, and downloaded there if it is absent. Raises `OSError` if it can be neither found nor
     downloaded, or if its SHA-256 is not the published one.
+
+    Args:
+        name: One of `names()`, in any case.
+
+    Returns:
+        The data. docs/data.md gives each set's source and licence.
+
+    Examples:
+        >>> ct.datasets.load("nhanes2").shape
+        (25, 4)
     """
     if not isinstance(name, str) or name.lower() not in _SOURCES:
         raise InputError(f"There is no data set named {name!r}. {suggestion(name, _SOURCES)}")

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,15 +19,31 @@ from ctimpute.sampler.restrictions import check_where
 from rbridge import session
 from rbridge.frames import frame_from_r, frame_to_r
 from rbridge.imputations import mids_from_r, mids_to_r
-from rbridge.plain import plain_from_r, plain_to_r
+from rbridge.plain import Plain, plain_from_r, plain_to_r
 from rbridge.rmethod import RMethod
 from rbridge.wire import texts
+
+if TYPE_CHECKING:
+    from rpy2.rinterface import Sexp
 
 _R_NAMES = {"predictor_matrix": "predictorMatrix", "visit_sequence": "visitSequence", "default_method": "defaultMethod"}
 
 
 def data(name: str, package: str) -> Any:
-    """A data set of an installed R package, such as `data("ACTG175", "speff2trial")`."""
+    """A data set of an installed R package.
+
+    Args:
+        name: The data set's name.
+        package: The package that has it.
+
+    Returns:
+        A data frame for R's data frame, and otherwise a dict, a list or an array.
+
+    Examples:
+        >>> import rbridge
+        >>> rbridge.data("nhanes", "mice").shape
+        (25, 4)
+    """
     if not isinstance(name, str) or not isinstance(package, str):
         raise InputError("name and package must each be text, as in data('nhanes', 'mice').")
     found = session.call("data_sets", texts([package]))
@@ -40,32 +56,89 @@ def data(name: str, package: str) -> Any:
 
 
 def to_r(x: pd.DataFrame | Mids) -> Any:
-    """A data frame as R's `data.frame`, or a `Mids` as its `mids`: an object of rpy2."""
+    """Hand a data frame or imputations to R.
+
+    Args:
+        x: A data frame or a `Mids`.
+
+    Returns:
+        R's `data.frame` or `mids`, as an object of rpy2.
+
+    Examples:
+        >>> import rbridge
+        >>> list(rbridge.to_r(pd.DataFrame({"age": [50, 61]})).rclass)
+        ['data.frame']
+    """
     if not isinstance(x, pd.DataFrame | Mids):
         raise InputError(f"to_r takes a data frame or a Mids, not a {type(x).__name__}.")
     return session.to_object(mids_to_r(x) if isinstance(x, Mids) else frame_to_r(x))
 
 
-def from_r(x: Any) -> Any:
-    """R's `data.frame` as a data frame, or its `mids` as a `Mids`."""
+def from_r(x: "Sexp") -> Any:
+    """Take a data frame or imputations from R.
+
+    Args:
+        x: R's `data.frame` or `mids`, as an object of rpy2.
+
+    Returns:
+        A data frame or a `Mids`.
+
+    Examples:
+        >>> import rbridge
+        >>> nhanes = rbridge.data("nhanes", "mice")
+        >>> rbridge.from_r(rbridge.to_r(nhanes)).equals(nhanes)
+        True
+    """
     vector = session.from_object(x)
     if vector is None or not {"mids", "data.frame"} & set(vector.text("class")):
         raise InputError(f"from_r takes R's data.frame or mids, as an object of rpy2, not a {type(x).__name__}.")
     return mids_from_r(vector) if "mids" in vector.text("class") else frame_from_r(vector)
 
 
-def method(name: str, **options: Any) -> RMethod:
-    """R's `mice.impute.<name>` as a method for `ct.mice`. It may be mice's, an attached package's, or your own."""
+def method(name: str, **options: Plain) -> RMethod:
+    """R's `mice.impute.<name>` as a method for `ct.mice`. It may be mice's, an attached package's, or your own.
+
+    Args:
+        name: The part of the function's name after `mice.impute.`.
+        **options: Further arguments of that function.
+
+    Returns:
+        A method, to give as `method` to `ct.mice`.
+
+    Examples:
+        >>> import rbridge
+        >>> nhanes = rbridge.data("nhanes", "mice")
+        >>> imp = ct.mice(nhanes, method=rbridge.method("pmm", donors=3), m=1, maxit=1, seed=1)
+        >>> int(imp.complete(1).isna().sum().sum())
+        0
+    """
     if not isinstance(name, str):
         raise InputError(f"name must be text, such as 'pmm', not a {type(name).__name__}.")
     session.call("check_method", texts([name]))
     return RMethod(name, options, session.call)
 
 
-def mice(data: pd.DataFrame, *, m: int = 5, maxit: int = 5, seed: Any = None, **arguments: Any) -> Mids:
+def mice(data: pd.DataFrame, *, m: int = 5, maxit: int = 5, seed: int | np.random.Generator | None = None, **arguments: Plain) -> Mids:
     """Impute by R's mice itself, to check a result of `ct.mice`.
 
-    The arguments are those of `ct.mice`, with methods as names and `post` as R code. Any other goes to R's methods.
+    Args:
+        data: The incomplete data.
+        m: The number of imputations.
+        maxit: The number of sweeps.
+        seed: One seed gives one result, though not that of `ct.mice`.
+        **arguments: Those of `ct.mice`, with methods as names and `post` as R code. Any other goes to R's methods.
+
+    Returns:
+        The imputations, with the data's own names and dtypes.
+
+    Examples:
+        >>> import rbridge
+        >>> nhanes = rbridge.data("nhanes", "mice")
+        >>> rbridge.mice(nhanes, m=2, maxit=1, seed=1).method["bmi"]
+        'pmm'
+
+    References:
+        Van Buuren and Groothuis-Oudshoorn (2011), Journal of Statistical Software 45(3).
     """
     if ours := {"by", "bounds", "applies", "n_jobs", "progress"} & set(arguments):
         raise InputError(f"R's mice has no argument {min(ours)!r}. Leave it out.")

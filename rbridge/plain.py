@@ -1,7 +1,7 @@
 """Arguments and small results: numbers, text, lists, dicts, matrices and frames."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ from ctimpute.errors import InputError
 from rbridge.columns import column_from_r, column_to_r
 from rbridge.frames import frame_from_r, frame_to_r
 from rbridge.wire import NULL, Vector, doubles, integers, named, shaped
+
+Plain: TypeAlias = float | str | Iterable[Any] | None  # what `plain_to_r` takes
 
 
 def plain_to_r(value: Any, *, matrix: bool = False) -> Vector:

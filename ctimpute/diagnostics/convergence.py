@@ -18,11 +18,24 @@ _MOST_SWEEPS = 500  # the latest ones, which bounds the size of a matrix
 
 
 def convergence(data: Mids, *, diagnostic: str = "all", parameter: str = "mean") -> pd.DataFrame:
-    """Convergence of the chains up to each iteration `.it`, for each imputed column `vrb`.
+    """Convergence of the chains, up to each iteration.
 
-    `ac` is the lag-1 autocorrelation, which should approach 0, and `psrf` the potential scale reduction
-    factor, which should approach 1 and needs four iterations. `diagnostic` is "all", "ac", or "psrf" (also
-    "gr"). `parameter` says whether to follow the "mean" or the "sd" of each chain's imputed values.
+    Args:
+        data: The result of `mice`, with at least 2 imputations and 3 iterations.
+        diagnostic: "all", "ac", or "psrf" (also "gr").
+        parameter: Whether to follow the "mean" or the "sd" of each chain's imputed values.
+
+    Returns:
+        A row for each iteration `.it` and imputed column `vrb`. `ac` is the lag-1 autocorrelation, which should
+        approach 0, and `psrf` the potential scale reduction factor, which should approach 1 and needs four iterations.
+
+    Examples:
+        >>> imp = ct.mice(ct.simulate.trial(60, missing=0.2, seed=1).data, seed=1)
+        >>> ct.convergence(imp).columns.tolist()
+        ['.it', 'vrb', 'ac', 'psrf']
+
+    References:
+        Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), Bayesian Analysis 16, 667-718.
     """
     imp = mids(data, "data")
     checks.one_of(diagnostic, ("all", "ac", "psrf", "gr"), "diagnostic")

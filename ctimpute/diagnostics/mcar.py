@@ -68,17 +68,35 @@ def mcar(
     replications: int = 10_000,
     use_chisq: int = 30,
     alpha: float = 0.05,
-    seed: Any = None,
+    seed: int | np.random.Generator | None = None,
 ) -> McarTest:
     """Jamshidian and Jalal's test that the patterns of missing data share one covariance matrix.
 
-    `imputed` is a `Mids` or a list of completed frames; by default `x` is imputed five times. Patterns with
-    `min_n` rows or fewer are left out. `method` is "hawkins", which assumes normal data, "nonparametric",
-    the Anderson-Darling test, or "auto", which heeds the second only if the first rejects at level `alpha`.
-    In a pattern of fewer than `use_chisq` rows, Hawkins' test simulates `replications` null samples.
+    Little's test of equal means, on all rows and without imputation, is reported too. No test can show that data are
+    missing completely at random, or tell missing at random from missing not at random.
 
-    Little's test of equal means, on all rows and without imputation, is reported too. No test can show that
-    data are missing completely at random, or tell missing at random from missing not at random.
+    Args:
+        x: The incomplete data.
+        imputed: A `Mids` or a list of completed frames. By default `x` is imputed five times.
+        min_n: Patterns with this many rows or fewer are left out.
+        method: "hawkins", which assumes normal data; "nonparametric", the Anderson-Darling test; or "auto", which heeds
+            the second only if the first rejects.
+        replications: The number of null samples that Hawkins' test simulates for a small pattern.
+        use_chisq: A pattern with fewer rows than this is small.
+        alpha: The level at which a test rejects.
+        seed: One seed gives one result.
+
+    Returns:
+        The `tests`, and their `conclusion` in words.
+
+    Examples:
+        >>> data = ct.simulate.trial(100, missing=0.3, seed=1).data
+        >>> ct.mcar(data[["x", "y"]], seed=1, replications=200).tests.index.tolist()
+        ['hawkins', 'anderson_darling', 'little']
+
+    References:
+        Jamshidian and Jalal (2010), Psychometrika 75, 649-674.
+        Little (1988), JASA 83, 1198-1202.
     """
     data = user_frame(x, "x")
     min_n = checks.whole_number(min_n, "min_n", least=2)

@@ -17,9 +17,25 @@ from ctimpute.trials.potential.endpoints import censoring_doubt
 def nelsonaalen(data: pd.DataFrame, timevar: Hashable, statusvar: Hashable) -> pd.Series:
     """The Nelson-Aalen cumulative hazard at each row's own time.
 
-    `statusvar` is 1 or True for an event and 0 or False for censoring; or 2 and 1, as R's `Surv` allows.
-    As in mice, d tied events among n at risk add 1/n + ... + 1/(n - d + 1). A row that lacks its time or its
-    status is left out of the estimate, and the result is missing where the time is.
+    As in mice, d tied events among n at risk add 1/n + ... + 1/(n - d + 1). A row that lacks its time or its status is
+    left out of the estimate.
+
+    Args:
+        data: One row for each patient.
+        timevar: The column of follow-up times, as numbers or durations.
+        statusvar: The column that is 1 or True for an event and 0 or False for censoring; or 2 and 1, as R's `Surv`
+            allows.
+
+    Returns:
+        The hazard, on the data's index. It is missing where the time is.
+
+    Examples:
+        >>> data = pd.DataFrame({"days": [5, 8, 12, 20], "died": [1, 0, 1, 0]})
+        >>> ct.nelsonaalen(data, "days", "died").tolist()
+        [0.25, 0.25, 0.75, 0.75]
+
+    References:
+        White and Royston (2009), Statistics in Medicine 28, 1982-1998.
     """
     data = checks.data_frame(data)
     checks.known_column(timevar, data.columns, "timevar")

@@ -60,14 +60,32 @@ def overimpute(
     folds: int = 5,
     m: int | None = None,
     level: float = 0.95,
-    seed: Any = None,
+    seed: int | np.random.Generator | None = None,
 ) -> Overimputation:
     """Check the imputation model on the observed values, by cross-validation.
 
-    The observed cells of `columns` (by default, all that a model imputes) are split into `folds`. Each fold
-    is hidden in turn, and imputed `m` times by the model of `imp`, fitted anew. The default `m` is the least
-    for which the range of the draws is an interval of this `level`: 39 for 0.95. With fewer, a number's
-    interval assumes that its draws are normal.
+    Each fold is hidden in turn, and imputed by the model of `imp`, fitted anew.
+
+    Args:
+        imp: The result of `mice`.
+        columns: The columns whose observed values are hidden. The default is all that a model imputes.
+        folds: The number of parts into which those values are split.
+        m: The number of imputations of each part. The default is the least for which the range of the draws is an
+            interval of this `level`: 39 for 0.95. With fewer, a number's interval assumes that its draws are normal.
+        level: The coverage of the intervals.
+        seed: One seed gives one result.
+
+    Returns:
+        A `summary` by column, and the `cells` behind it.
+
+    Examples:
+        >>> imp = ct.mice(ct.simulate.trial(60, missing=0.2, seed=1).data, seed=1)
+        >>> check = ct.diagnostics.overimpute(imp, folds=2, m=5, seed=1)
+        >>> int(check.summary.loc["x", "n"]) == int(imp.data["x"].count())
+        True
+
+    References:
+        Blackwell, Honaker and King (2017), Sociological Methods and Research 46, 303-341.
     """
     imp = mids(imp)
     names = _modelled(imp, columns)

@@ -32,8 +32,21 @@ class Pairs:
 def md_pattern(x: pd.DataFrame) -> pd.DataFrame:
     """The patterns of missing data, in mice's layout and order: 1 is observed and 0 missing.
 
-    The index counts the rows with each pattern. The last column, `n_missing`, counts a pattern's missing
-    columns, and the last row, `total`, each column's missing cells. `ct.plot.pattern` draws the table.
+    Args:
+        x: The incomplete data.
+
+    Returns:
+        A row for each pattern, whose index counts the rows that have it. The last column, `n_missing`, counts a
+        pattern's missing columns, and the last row, `total`, each column's missing cells. `ct.plot.pattern` draws the
+        table.
+
+    Examples:
+        >>> data = pd.DataFrame({"age": [50, 61, 47, 58], "bmi": [22.0, None, 27.5, None]})
+        >>> ct.md_pattern(data).to_numpy().tolist()
+        [[1, 1, 0], [1, 0, 1], [0, 2, 2]]
+
+    References:
+        Van Buuren (2018), Flexible Imputation of Missing Data, section 4.1.
     """
     data = user_frame(x, "x")
     missing = data.isna().to_numpy()
@@ -52,7 +65,23 @@ def md_pattern(x: pd.DataFrame) -> pd.DataFrame:
 
 
 def md_pairs(data: pd.DataFrame) -> Pairs:
-    """For each pair of columns, the number of rows where both, one or neither is observed."""
+    """For each pair of columns, the number of rows where both, one or neither is observed.
+
+    Args:
+        data: The incomplete data.
+
+    Returns:
+        The tables `rr`, `rm`, `mr` and `mm`, of columns by columns. `r` is observed, `m` missing, and the row's comes
+        first.
+
+    Examples:
+        >>> data = pd.DataFrame({"age": [50, 61, 47, 58], "bmi": [22.0, None, 27.5, None]})
+        >>> int(ct.md_pairs(data).rm.loc["age", "bmi"])
+        2
+
+    References:
+        Van Buuren (2018), Flexible Imputation of Missing Data, section 4.1.
+    """
     data = user_frame(data)
     missing = data.isna().to_numpy(dtype=float)
     mm = (missing.T @ missing).astype(np.int64)
@@ -64,10 +93,23 @@ def md_pairs(data: pd.DataFrame) -> Pairs:
 def flux(data: pd.DataFrame, *, local: Iterable[Hashable] | None = None) -> pd.DataFrame:
     """How well each column's missing and observed cells connect to the other columns.
 
-    `pobs` is the proportion observed. `influx` is high where other columns are observed when this one is
-    missing, and `outflux` where this one is observed when others are missing. `ainb` and `aout` average the
-    inbound and outbound statistics, and `fico` is the fraction of incomplete rows among those that have
-    this column. `local` names the columns to report; all columns enter the calculation.
+    Args:
+        data: The incomplete data.
+        local: The columns to report. All columns enter the calculation.
+
+    Returns:
+        A row for each column. `pobs` is the proportion observed. `influx` is high where other columns are observed when
+        this one is missing, and `outflux` where this one is observed when others are missing. `ainb` and `aout` average
+        the inbound and outbound statistics, and `fico` is the fraction of incomplete rows among those that have this
+        column.
+
+    Examples:
+        >>> data = pd.DataFrame({"age": [50, 61, 47, 58], "bmi": [22.0, None, 27.5, None]})
+        >>> ct.flux(data)["outflux"].tolist()
+        [1.0, 0.0]
+
+    References:
+        Van Buuren (2018), Flexible Imputation of Missing Data, section 4.1.
     """
     data = user_frame(data)
     names = None if local is None else checks.known_columns(local, data.columns, "local")

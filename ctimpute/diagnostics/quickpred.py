@@ -1,10 +1,11 @@
 """A quick choice of predictors (van Buuren, Boshuizen and Knook 1999)."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ctimpute import checks
 from ctimpute.diagnostics.inputs import coded, user_frame
@@ -19,19 +20,36 @@ _ROUNDING = 1e-12
 def quickpred(
     data: pd.DataFrame,
     *,
-    mincor: Any = 0.1,
-    minpuc: Any = 0,
-    include: Any = None,
-    exclude: Any = None,
+    mincor: ArrayLike | dict[Any, float] = 0.1,
+    minpuc: ArrayLike | dict[Any, float] = 0,
+    include: Hashable | Sequence[Hashable] = None,
+    exclude: Hashable | Sequence[Hashable] = None,
     method: str = "pearson",
 ) -> pd.DataFrame:
-    """A 0/1 predictor matrix for `mice`, targets by predictors.
+    """A 0/1 predictor matrix for `mice`.
 
-    A predictor is chosen if its correlation with the target, or with the target's being missing, exceeds
-    `mincor` in size, and it is observed in at least the share `minpuc` of the rows that lack the target.
-    Each threshold is a number, one number for each target, or a square table. Columns in `include` are
-    always chosen, and otherwise those in `exclude` never. `method` is "pearson", "spearman" or "kendall".
     Categories enter by their codes, as in mice, which can miss a relation with unordered levels.
+
+    Args:
+        data: The incomplete data.
+        mincor: A predictor is chosen if its correlation with the target, or with the target's being missing, exceeds
+            this in size. It is a number, one number for each target, or a square table.
+        minpuc: It must also be observed in at least this share of the rows that lack the target. The forms are the
+            same.
+        include: Columns that are always chosen.
+        exclude: Columns that are never chosen, unless they are in `include`.
+        method: "pearson", "spearman" or "kendall".
+
+    Returns:
+        Targets by predictors, with 1 for each that is chosen. A complete column's row is 0.
+
+    Examples:
+        >>> data = pd.DataFrame({"age": [50, 61, 47, 58], "bmi": [22.0, None, 27.5, None]})
+        >>> ct.quickpred(data).loc["bmi"].tolist()
+        [1, 0]
+
+    References:
+        Van Buuren, Boshuizen and Knook (1999), Statistics in Medicine 18, 681-694.
     """
     data = user_frame(data)
     names = data.columns

@@ -15,7 +15,24 @@ _MOST_COVARIATES = 40
 
 
 def tgor(po: PotentialOutcomes, *, level: float = 0.95) -> Figure:
-    """A forest plot of each arm's mean outcome: among its own patients, and standardised over all patients."""
+    """A forest plot of each arm's mean outcome: among its own patients, and standardised over all patients.
+
+    Args:
+        po: The result of `spc` or `mtal`.
+        level: The coverage of the intervals.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> trial = ct.simulate.trial(60, seed=1).data
+        >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, m=5, seed=1)
+        >>> ct.plot.tgor(po).axes[0].get_xlabel()
+        'Mean of y, with 95% interval'
+
+    References:
+        Chu, Rathbun and Li, "Multi-task adversarial learning for treatment effect estimation in basket trials".
+    """
     result_of(po, PotentialOutcomes, "ct.spc or ct.mtal")
     own, standardised = (po.tgor(standardised=choice).summary(conf_level=level) for choice in (False, True))
     figure, axes = canvas(6.4, 1.6 + 0.42 * len(own))
@@ -30,7 +47,24 @@ def tgor(po: PotentialOutcomes, *, level: float = 0.95) -> Figure:
 
 
 def selection(po: PotentialOutcomes) -> Figure:
-    """The importance of each covariate in each arm's head, for up to 40 covariates. A dot marks those selected."""
+    """The importance of each covariate in each arm's head, for up to 40 covariates. A dot marks those selected.
+
+    Args:
+        po: The result of `mtal`.
+
+    Returns:
+        A figure of arms by covariates.
+
+    Examples:
+        >>> basket = ct.simulate.basket(40, types=2, predictors=1, seed=1).data
+        >>> roles = dict(outcome="y", treatment="tumour", covariates=["x1", "x2"])
+        >>> po = ct.mtal(basket, **roles, m=2, penalty=0.01, l1_ratio=0.5, adversary=0, seed=1)
+        >>> ct.plot.selection(po).axes[0].get_ylabel()
+        'tumour'
+
+    References:
+        Chu, Rathbun and Li, "Multi-task adversarial learning for treatment effect estimation in basket trials".
+    """
     table = result_of(po, PotentialOutcomes, "ct.mtal").selection()
     if table.empty:
         raise InputError("There are no covariates, so none was selected.")
@@ -49,7 +83,20 @@ def selection(po: PotentialOutcomes) -> Figure:
 
 
 def augmentation(check: Augmentation) -> Figure:
-    """All that `diagnostics.augmentation` found, in six panels."""
+    """All that `diagnostics.augmentation` found, in six panels.
+
+    Args:
+        check: The result of `diagnostics.augmentation`.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> trial = ct.simulate.trial(60, seed=1).data
+        >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, m=5, seed=1)
+        >>> len(ct.plot.augmentation(ct.diagnostics.augmentation(po, seed=1)).axes)
+        6
+    """
     arms, means = result_of(check, Augmentation, "ct.diagnostics.augmentation").arms, check.means
     places = np.arange(len(arms))
     figure, all_axes = panels(6, across=3, width=3.9, height=1.7 + 0.3 * len(arms))

@@ -23,7 +23,20 @@ _MOST_POINTS = 1_000_000  # far more than a figure can show
 
 
 def love(result: Balance, *, threshold: float = 0.1) -> Figure:
-    """Each term's standardised difference, with the largest at the top and guides at plus and minus `threshold`."""
+    """Each term's standardised difference, with the largest at the top.
+
+    Args:
+        result: The result of `diagnostics.balance`.
+        threshold: Guides are drawn at plus and minus this.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> table = ct.diagnostics.balance(ct.simulate.trial(60, seed=1).data, treatment="arm", covariates=["x"])
+        >>> ct.plot.love(table).axes[0].get_xlabel()
+        'Standardised difference in means'
+    """
     result_from(result, Balance, "result", "ct.diagnostics.balance")
     threshold = finite_number(threshold, "threshold", least=0)
     ranked = np.argsort(-result.smd.abs().max(axis=1).to_numpy(), kind="stable")
@@ -49,6 +62,23 @@ def frontier(audit: AdversarialBalance, *, draws: int = 3000) -> Figure:
     """Error against imbalance: a cloud of random assignments, the worst at each imbalance, and the real trial.
 
     With imputed outcomes, each error is its mean over the imputations. It computes `audit.frontier`.
+
+    Args:
+        audit: The result of `diagnostics.adversarial_balance`.
+        draws: The number of random assignments in the cloud.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> truth = ct.simulate.trial(12, seed=1).truth
+        >>> audit = ct.diagnostics.adversarial_balance(truth[["y_0", "y_1"]], truth[["x"]], seed=1)
+        >>> ct.plot.frontier(audit, draws=100).axes[0].get_ylabel()
+        'Error of the difference in means'
+
+    References:
+        Babaei, Alemohammad and Baraniuk, "Covariate balancing methods for randomized controlled trials are not
+        adversarially robust", figure 2.
     """
     result_from(audit, AdversarialBalance, "audit", "ct.diagnostics.adversarial_balance")
     draws, record = whole_number(draws, "draws", most=_MOST_POINTS), audit.record
@@ -81,7 +111,24 @@ def frontier(audit: AdversarialBalance, *, draws: int = 3000) -> Figure:
 
 
 def xi_by_size(result: AdversarialBalance | pd.DataFrame) -> Figure:
-    """Xi against the number of patients, from `audit.by_size(...)`, or from an audit with the default sizes."""
+    """Xi against the number of patients.
+
+    Args:
+        result: The table of an audit's `by_size`; or the audit, for the default sizes.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> truth = ct.simulate.trial(12, seed=1).truth
+        >>> audit = ct.diagnostics.adversarial_balance(truth[["y_0", "y_1"]], truth[["x"]], seed=1)
+        >>> ct.plot.xi_by_size(audit.by_size([8, 12])).axes[0].get_xlabel()
+        'Patients'
+
+    References:
+        Babaei, Alemohammad and Baraniuk, "Covariate balancing methods for randomized controlled trials are not
+        adversarially robust", figure 4.
+    """
     table = result.by_size() if isinstance(result, AdversarialBalance) else result
     if not isinstance(table, pd.DataFrame) or not {"size", "xi", "xi_bound"} <= set(table.columns):
         raise InputError("result must come from ct.diagnostics.adversarial_balance, or from its by_size().")
@@ -98,7 +145,24 @@ def xi_by_size(result: AdversarialBalance | pd.DataFrame) -> Figure:
 
 
 def arrival(result: Arrival | Sequence[Arrival]) -> Figure:
-    """How minimisation comes to an assignment, along one order of arrival or several."""
+    """How minimisation comes to an assignment, along one order of arrival or several.
+
+    Args:
+        result: The result of `Minimisation.arrival_order`, or a list of them.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> patients = pd.DataFrame({"sex": list("ffffmmmm")})
+        >>> found = ct.diagnostics.Minimisation().arrival_order(patients, [1, 1, 0, 0, 1, 1, 0, 0], seed=1)
+        >>> ct.plot.arrival(found).axes[0].get_xlabel()
+        'Patients assigned'
+
+    References:
+        Babaei, Alemohammad and Baraniuk, "Covariate balancing methods for randomized controlled trials are not
+        adversarially robust", figure 3.
+    """
     orders = list(result) if isinstance(result, list | tuple) and result else [result]
     figure, axes = canvas()
     for k, one in enumerate(orders):

@@ -26,22 +26,75 @@ _Painter = Callable[[Axes, Column, list[Floats]], None]
 
 
 def density(imp: Mids, columns: Iterable[Hashable] | None = None) -> Figure:
-    """The density of the observed values and of each imputation's; for categories, each level's share."""
+    """The density of the observed values and of each imputation's; for categories, each level's share.
+
+    Args:
+        imp: The result of `mice`.
+        columns: The imputed columns to show. The default is all.
+
+    Returns:
+        A figure with a panel for each column.
+
+    Examples:
+        >>> imp = ct.mice(ct.simulate.trial(60, missing=0.2, seed=1).data, seed=1)
+        >>> ct.plot.density(imp).axes[0].get_xlabel()
+        'x'
+    """
     return _by_column(imp, columns, _draw_densities, _draw_shares)
 
 
 def strip(imp: Mids, columns: Iterable[Hashable] | None = None) -> Figure:
-    """The observed values, at 0, and each imputation's, as points."""
+    """The observed values, at 0, and each imputation's, as points.
+
+    Args:
+        imp: The result of `mice`.
+        columns: The imputed columns to show. The default is all.
+
+    Returns:
+        A figure with a panel for each column.
+
+    Examples:
+        >>> imp = ct.mice(ct.simulate.trial(60, missing=0.2, seed=1).data, seed=1)
+        >>> ct.plot.strip(imp).axes[0].get_ylabel()
+        'x'
+    """
     return _by_column(imp, columns, _draw_strips, _draw_strips)
 
 
 def box(imp: Mids, columns: Iterable[Hashable] | None = None) -> Figure:
-    """Box plots of the observed values, at 0, and each imputation's; for categories, each level's share."""
+    """Box plots of the observed values, at 0, and each imputation's; for categories, each level's share.
+
+    Args:
+        imp: The result of `mice`.
+        columns: The imputed columns to show. The default is all.
+
+    Returns:
+        A figure with a panel for each column.
+
+    Examples:
+        >>> imp = ct.mice(ct.simulate.trial(60, missing=0.2, seed=1).data, seed=1)
+        >>> ct.plot.box(imp).axes[0].get_ylabel()
+        'x'
+    """
     return _by_column(imp, columns, _draw_boxes, _draw_shares)
 
 
 def scatter(imp: Mids, x: Hashable, y: Hashable) -> Figure:
-    """One column against another, over all imputations. A point is red if either value is imputed."""
+    """One column against another, over all imputations. A point is red if either value is imputed.
+
+    Args:
+        imp: The result of `mice`.
+        x: The column along the horizontal axis.
+        y: The column along the vertical axis.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> imp = ct.mice(ct.simulate.trial(60, missing=0.2, seed=1).data, seed=1)
+        >>> ct.plot.scatter(imp, "x", "y").axes[0].get_ylabel()
+        'y'
+    """
     imputed = mids(imp).record
     names = [checks.known_column(name, imputed.data.columns, axis) for axis, name in (("x", x), ("y", y))]
     columns = [imputed.columns[name] for name in names]

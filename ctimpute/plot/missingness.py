@@ -11,7 +11,23 @@ from ctimpute.plot import style
 
 
 def pattern(data: pd.DataFrame, *, most: int = 30) -> Figure:
-    """The table of `md_pattern` as a grid, cut to the `most` commonest patterns."""
+    """The table of `md_pattern` as a grid.
+
+    Args:
+        data: The incomplete data.
+        most: The number of patterns to show, the commonest first.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> data = pd.DataFrame({"age": [50, 61, 47, 58], "bmi": [22.0, None, 27.5, None]})
+        >>> ct.plot.pattern(data).axes[0].get_xlabel()
+        'Missing cells'
+
+    References:
+        Van Buuren (2018), Flexible Imputation of Missing Data, section 4.1.
+    """
     most = checks.whole_number(most, "most")
     table = patterns.md_pattern(checks.data_frame(data))
     counts, cells = table.index[:-1].to_numpy(dtype=int), table.to_numpy()
@@ -43,7 +59,22 @@ def pattern(data: pd.DataFrame, *, most: int = 30) -> Figure:
 
 
 def flux(data: pd.DataFrame) -> Figure:
-    """Each column's outflux against its influx. Columns near the top left help most to impute the others."""
+    """Each column's outflux against its influx. Columns near the top left help most to impute the others.
+
+    Args:
+        data: The incomplete data.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> data = pd.DataFrame({"age": [50, 61, 47, 58], "bmi": [22.0, None, 27.5, None]})
+        >>> ct.plot.flux(data).axes[0].get_xlabel()
+        'Influx'
+
+    References:
+        Van Buuren (2018), Flexible Imputation of Missing Data, section 4.1.
+    """
     # Without missing cells no column has an outflux, and a complete column's is 1 by convention.
     table = patterns.flux(data).fillna({"outflux": 1.0, "influx": 1.0})
     table = table.sort_values(["outflux", "influx"], ascending=[False, True], kind="stable")

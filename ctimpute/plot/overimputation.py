@@ -19,6 +19,18 @@ def overimpute(result: Overimputation) -> Figure:
 
     For categories: how often a hidden level was imputed as itself, beside that level's share of the observed
     values, which is what guessing would achieve.
+
+    Args:
+        result: The result of `diagnostics.overimpute`.
+
+    Returns:
+        A figure with a panel for each column.
+
+    Examples:
+        >>> imp = ct.mice(ct.simulate.trial(60, missing=0.2, seed=1).data, seed=1)
+        >>> check = ct.diagnostics.overimpute(imp, folds=2, m=5, seed=1)
+        >>> ct.plot.overimpute(check).axes[0].get_xlabel()
+        'Observed'
     """
     result_from(result, Overimputation, "result", "ct.diagnostics.overimpute(imp)")
     figure, panels = style.panels(len(result.cells), width=4.2, height=3.5)

@@ -1,7 +1,7 @@
 """Plots of potential outcomes and of patients' effects; Cai et al., figures 7 to 10."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,13 +19,32 @@ from ctimpute.trials import PotentialOutcomes
 from ctimpute.trials.potential.individual_effects import NormalEffects, SampledEffects, effect_distributions, summaries
 from ctimpute.trials.potential.sensitivity import checked_grid
 
-_MOST_MARKS = 2000
+Rows: TypeAlias = int | str | Sequence[int] | Sequence[str] | pd.Index | np.ndarray | None
+_MOST_MARKS = 2000  # patients drawn in one panel
 _MOST_IMPUTATIONS = 20
 _MOST_PATIENTS = 36
 
 
-def effects(po: PotentialOutcomes, contrast: Any = None, *, level: float = 0.95) -> Figure:
-    """Each patient's effect with its interval, sorted, in a panel for each arm and one for those out of sample."""
+def effects(po: PotentialOutcomes, contrast: Sequence[Hashable] | None = None, *, level: float = 0.95) -> Figure:
+    """Each patient's effect with its interval, sorted, in a panel for each arm and one for those out of sample.
+
+    Args:
+        po: The result of `spc` or `mtal`.
+        contrast: `(arm, reference)`. The default is the second arm against the first.
+        level: The coverage of the intervals.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> trial = ct.simulate.trial(60, seed=1).data
+        >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, m=5, seed=1)
+        >>> ct.plot.effects(po).axes[0].get_ylabel()
+        'Effect on y (1 - 0)'
+
+    References:
+        Cai, van Buuren and Vink, "How to relate potential outcomes".
+    """
     trial = _checked(po).record.trial
     table, average = po.ite(contrast, level=level), po.ate(contrast).pooled["estimate"].iloc[0]
     groups = [k for k in (*range(len(trial.arms)), -1) if (trial.assigned == k).any()]
@@ -47,11 +66,27 @@ def effects(po: PotentialOutcomes, contrast: Any = None, *, level: float = 0.95)
 
 
 def sensitivity(
-    po: PotentialOutcomes, contrast: Any = None, *, rho: Sequence[float] = (0, 0.5, 0.9), patients: Any = None
+    po: PotentialOutcomes, contrast: Sequence[Hashable] | None = None, *, rho: Sequence[float] = (0, 0.5, 0.9), patients: Rows = None
 ) -> Figure:
     """How rho changes the spread of the patients' mean effects, and single patients' distributions.
 
-    `patients` are row positions, from 0, or labels as text or an Index. The default is five that span the effects.
+    Args:
+        po: The result of `spc` or `mtal`.
+        contrast: `(arm, reference)`. The default is the second arm against the first.
+        rho: Up to seven partial correlations.
+        patients: Row positions, from 0, or labels as text or an Index. The default is five that span the effects.
+
+    Returns:
+        A figure with a panel for all patients, and one for each that is singled out.
+
+    Examples:
+        >>> trial = ct.simulate.trial(60, seed=1).data
+        >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, m=5, seed=1)
+        >>> len(ct.plot.sensitivity(po, patients=[0, 1]).axes)
+        3
+
+    References:
+        Cai, van Buuren and Vink, "How to relate potential outcomes".
     """
     trial = _checked(po).record.trial
     grid, weights = checked_grid(rho, trial), trial.contrast(contrast)[0]
@@ -76,10 +111,24 @@ def sensitivity(
     return figure
 
 
-def fan(po: PotentialOutcomes, *, patients: Any = None) -> Figure:
+def fan(po: PotentialOutcomes, *, patients: Rows = None) -> Figure:
     """Single patients' observed outcome, joined to their outcomes under the other arms in up to 20 imputations.
 
-    `patients` are row positions, from 0, or labels as text or an Index. The default is six that span the effects.
+    Args:
+        po: The result of `spc` or `mtal`.
+        patients: Row positions, from 0, or labels as text or an Index. The default is six that span the effects.
+
+    Returns:
+        A figure with a panel for each patient.
+
+    Examples:
+        >>> trial = ct.simulate.trial(60, seed=1).data
+        >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, m=5, seed=1)
+        >>> ct.plot.fan(po, patients=[0]).axes[0].get_ylabel()
+        'y'
+
+    References:
+        Cai, van Buuren and Vink, "How to relate potential outcomes".
     """
     trial = _checked(po).record.trial
     rows = _patients(po, patients, po.ite()["mean"].to_numpy(), 6)
@@ -99,6 +148,21 @@ def outcomes(po: PotentialOutcomes) -> Figure:
     """For each arm, its observed outcomes against those imputed for the trial's other patients.
 
     In a randomised trial the two should look alike. If they do not, the outcome's model fits badly.
+
+    Args:
+        po: The result of `spc` or `mtal`.
+
+    Returns:
+        A figure with a panel for each arm.
+
+    Examples:
+        >>> trial = ct.simulate.trial(60, seed=1).data
+        >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, m=5, seed=1)
+        >>> ct.plot.outcomes(po).axes[0].get_title()
+        'Under arm 0'
+
+    References:
+        Cai, van Buuren and Vink, "How to relate potential outcomes".
     """
     trial = _checked(po).record.trial
     completed, observed = (values[..., trial.assigned >= 0] for values in _outcomes(po))

@@ -12,7 +12,22 @@ _SHADES = ("#5E3C99", "#B2ABD2", "#FDE0B6", "#F1A340")
 
 
 def tipping_point(tipping: TippingPoint) -> Figure:
-    """For one delta, the effect and its interval. For two, the p-value over the grid. Dashes mark the tipping point."""
+    """For one delta, the effect and its interval. For two, the p-value over the grid. Dashes mark the tipping point.
+
+    Args:
+        tipping: The result of `ReferenceBased.tipping_point`.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> long = pd.DataFrame({"id": np.arange(60) // 2, "week": [4, 8] * 30, "arm": np.arange(60) // 30})
+        >>> long["y"] = np.where(long.index % 10 == 9, np.nan, np.sin(long.index**2) + long["arm"])
+        >>> roles = dict(id="id", visit="week", outcome="y", treatment="arm", reference=0, covariates=[])
+        >>> rb = ct.reference_based(long, **roles, m=5, seed=1)
+        >>> ct.plot.tipping_point(rb.tipping_point(deltas=[-9, 0])).axes[0].get_ylabel()
+        'Effect, with 95% interval'
+    """
     summary, points = result_of(tipping, TippingPoint, "ReferenceBased.tipping_point").summary, tipping.points
     (first, *others), alpha = points.columns, tipping.alpha
     figure, axes = canvas()

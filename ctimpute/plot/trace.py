@@ -22,7 +22,20 @@ _REDS = LinearSegmentedColormap.from_list("reds", ["#45061C", style.IMPUTED, "#F
 
 
 def trace(imp: Mids, columns: Iterable[Hashable] | None = None) -> Figure:
-    """The mean and standard deviation of each chain's imputed values. Chains should mingle, with no trend."""
+    """The mean and standard deviation of each chain's imputed values. Chains should mingle, with no trend.
+
+    Args:
+        imp: The result of `mice`.
+        columns: The imputed columns to show. The default is all.
+
+    Returns:
+        A figure with two panels for each column.
+
+    Examples:
+        >>> imp = ct.mice(ct.simulate.trial(60, missing=0.2, seed=1).data, seed=1)
+        >>> len(ct.plot.trace(imp).axes)
+        2
+    """
     names = imputed_columns(mids(imp), columns)
     if not imp.iteration:
         raise InputError("imp has no iterations to trace. Run ct.mice with maxit of 1 or more.")

@@ -26,15 +26,34 @@ _DOSES = 21  # points on a dose-response curve
 def course(
     model: Trajectories,
     *,
-    dose: Any = 0,
-    patients: Any = None,
+    dose: Dose = 0,
+    patients: Hashable | Sequence[Hashable] = None,
     outcome: Hashable = None,
     data: pd.DataFrame | None = None,
     level: float = 0.95,
 ) -> Figure:
     """Single patients' observed course, and their course under `dose` with its band.
 
-    `patients` are ids. The default is six that span the doses given. `data` brings new patients.
+    Args:
+        model: The result of `gmcg`.
+        dose: The doses to take instead, in any form that `Trajectories.counterfactual` takes.
+        patients: Ids. The default is six that span the doses given.
+        outcome: The outcome to show. The default is the first.
+        data: New patients, in the long form.
+        level: The coverage of the intervals.
+
+    Returns:
+        A figure with a panel for each patient.
+
+    Examples:
+        >>> long = ct.simulate.tumour(40, days=4, start=2, confounding=0, seed=1).data
+        >>> roles = dict(id="id", time="time", outcome="volume", dose="chemo", start=2)
+        >>> model = ct.gmcg(long, **roles, states=1, components=1, refits=4, seed=1)
+        >>> ct.plot.course(model, patients=[3]).axes[0].get_title()
+        'Patient 3'
+
+    References:
+        Ahn and Vashist, "Gaussian mixture counterfactual generator", figure 1.
     """
     roles, name, k = _roles(model, outcome)
     level, scenario = probability(level, "level"), make_scenario(model.record, {"dose": dose}, data).warned()
@@ -54,11 +73,30 @@ def course(
     return figure
 
 
-def mean_courses(model: Trajectories, *, dose: Any = 0, outcome: Hashable = None, level: float = 0.95) -> Figure:
+def mean_courses(model: Trajectories, *, dose: Dose = 0, outcome: Hashable = None, level: float = 0.95) -> Figure:
     """Each arm's mean course, with missed visits imputed, and that of all patients under `dose`.
 
     An arm is a schedule of doses. If there are over seven, they are grouped by the total given. The band is the
     uncertainty of the synthetic arm's mean over these very patients.
+
+    Args:
+        model: The result of `gmcg`.
+        dose: The doses to take instead, in any form that `Trajectories.counterfactual` takes.
+        outcome: The outcome to show. The default is the first.
+        level: The coverage of the intervals.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> long = ct.simulate.tumour(40, days=4, start=2, confounding=0, seed=1).data
+        >>> roles = dict(id="id", time="time", outcome="volume", dose="chemo", start=2)
+        >>> model = ct.gmcg(long, **roles, states=1, components=1, refits=4, seed=1)
+        >>> ct.plot.mean_courses(model).axes[0].get_ylabel()
+        'volume'
+
+    References:
+        Ahn and Vashist, "Gaussian mixture counterfactual generator", figure 8.
     """
     roles, name, k = _roles(model, outcome)
     fitted, level = model.record, probability(level, "level")
@@ -81,13 +119,32 @@ def dose_response(
     *,
     doses: Sequence[float] | None = None,
     treatment: Hashable = None,
-    time: Any = None,
+    time: Hashable = None,
     outcome: Hashable = None,
     level: float = 0.95,
 ) -> Figure:
-    """The patients' mean outcome at one `time`, by default the last, had all taken one steady dose from the start.
+    """The patients' mean outcome at one time, had all taken one steady dose from the start.
 
-    `doses` run by default from 0 to the largest given. Other treatments than `treatment` are held at 0.
+    Args:
+        model: The result of `gmcg`.
+        doses: The default runs from 0 to the largest given.
+        treatment: The column of doses to vary, by default the first. The others are held at 0.
+        time: The default is the last.
+        outcome: The outcome to show. The default is the first.
+        level: The coverage of the intervals.
+
+    Returns:
+        The figure.
+
+    Examples:
+        >>> long = ct.simulate.tumour(40, days=4, start=2, confounding=0, seed=1).data
+        >>> roles = dict(id="id", time="time", outcome="volume", dose="chemo", start=2)
+        >>> model = ct.gmcg(long, **roles, states=1, components=1, refits=4, seed=1)
+        >>> ct.plot.dose_response(model, doses=[0, 5]).axes[0].get_ylabel()
+        'volume at time 3'
+
+    References:
+        Ahn and Vashist, "Gaussian mixture counterfactual generator".
     """
     roles, name, k = _roles(model, outcome)
     fitted, level = model.record, probability(level, "level")

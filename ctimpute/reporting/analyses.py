@@ -1,15 +1,19 @@
 """The section for a pooled analysis or a diagnostic."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
-from ctimpute import diagnostics, plot
+from ctimpute import plot
+from ctimpute.diagnostics import AdversarialBalance, Augmentation, Balance, Overimputation
 from ctimpute.diagnostics.mcar import McarTest
 from ctimpute.errors import InputError
 from ctimpute.pooling import Mipo, Mira, pool
 from ctimpute.pooling.comparisons import Comparison
 from ctimpute.reporting.page import Caution, Part, Picture, Section, Tabular
 from ctimpute.trials import Sensitivity, TippingPoint
+
+Diagnostic: TypeAlias = AdversarialBalance | Augmentation | Balance | McarTest | Overimputation
+Analysis: TypeAlias = Mira | Mipo | Comparison | TippingPoint | Sensitivity | Diagnostic
 
 
 def pooled(result: Mipo, caption: str) -> list[Part]:
@@ -36,17 +40,17 @@ def section_for(result: Any) -> Section:
             return Section("Tipping point", [Picture(plot.tipping_point(result), f"{title}."), *points, table])
         case Sensitivity():
             return Section("Sensitivity to rho", [Tabular(result.summary, f"{result._title()}.")])
-        case diagnostics.Augmentation():
+        case Augmentation():
             picture = Picture(plot.augmentation(result), "Held-out checks, and what the generated outcomes are worth.")
             table, concerns = Tabular(result.arms, f"{result.headline()}."), map(Caution, result.concerns)
             return Section("Checks on generated outcomes", [table, *concerns, *result.notes, picture])
-        case diagnostics.AdversarialBalance():
+        case AdversarialBalance():
             return Section("Adversarial balance", [f"{result.headline()}.", result.conclusion])
-        case diagnostics.Balance():
+        case Balance():
             table = Tabular(result.table.rename_axis(" "), f"{result.headline()}.", headings=False)
             scores = Tabular(result.scores.rename_axis("contrast"), "The scores of imbalance.")
             return Section("Baseline balance", [table, scores, Picture(plot.love(result), "Standardised differences.")])
-        case diagnostics.Overimputation():
+        case Overimputation():
             table = Tabular(result.summary.rename_axis("column"), "Observed values, imputed again.")
             return Section("Overimputation", [table])
         case McarTest():

@@ -1,11 +1,12 @@
 """Make a complete frame incomplete by a known mechanism (Schouten, Lugtig and Vink 2018)."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import special
 
 from ctimpute import checks
@@ -14,6 +15,8 @@ from ctimpute.errors import InputError, counted, listing, warn
 from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.scaling import centred, in_standard_units
+
+Numbers: TypeAlias = ArrayLike | Mapping[Any, ArrayLike] | pd.DataFrame | None
 
 # The log odds of being made incomplete, up to a constant, at a standardised score.
 _SHAPES: dict[str, Callable[[Floats], Floats]] = {
@@ -64,31 +67,50 @@ def ampute(
     data: pd.DataFrame,
     *,
     prop: float = 0.5,
-    patterns: Any = None,
-    freq: Any = None,
+    patterns: Numbers = None,
+    freq: Numbers = None,
     mech: str = "MAR",
-    weights: Any = None,
+    weights: Numbers = None,
     std: bool = True,
     cont: bool = True,
-    type: Any = None,
-    odds: Any = None,
+    type: str | Sequence[str] | Mapping[Any, str] | pd.Series | None = None,
+    odds: Numbers = None,
     bycases: bool = True,
-    seed: Any = None,
+    seed: int | np.random.Generator | None = None,
 ) -> Mads:
     """Delete values from a complete frame, for simulation.
 
-    Each row is a candidate for one of `patterns` (patterns by columns, 0 to delete; by default one for each
-    column), drawn with the relative frequencies `freq`. An expected share `prop` of the rows, or of the
-    cells if not `bycases`, then loses its values. Under `mech="MCAR"` all rows are equally likely to.
-    Otherwise the chance follows a sum of the columns, standardised if `std`, times `weights` (patterns by
-    columns; by default 1 for the columns kept under "MAR", and for those deleted under "MNAR").
+    A Series, dict or frame is matched by its labels. A pattern is named by its label in `patterns`, by its number from
+    1, or by the one column that it deletes.
 
-    If `cont`, the chance is logistic and is highest at the "RIGHT", "LEFT", "MID" or "TAIL" of the sums, as
-    `type` says, for all patterns or for each. If not, `odds` gives the relative chances in equal groups of
-    ascending sums, by default 1, 2, 3, 4. Categories enter the sums by their codes.
+    Args:
+        data: The complete data.
+        prop: The expected share of the rows that lose values, or of the cells if not `bycases`.
+        patterns: Patterns by columns, with 0 to delete and 1 to keep. The default is one for each column.
+        freq: The relative frequencies with which rows are candidates for each pattern. The default is equal.
+        mech: Under "MCAR" all rows are equally likely to lose values. Under "MAR" and "MNAR" the chance follows a
+            weighted sum of the columns, which categories enter by their codes.
+        weights: Patterns by columns. The default is 1 for the columns kept under "MAR", and for those deleted under
+            "MNAR".
+        std: Whether the columns are standardised before they are summed.
+        cont: Whether the chance is logistic in the sum, or goes in steps.
+        type: If `cont`, where the chance is highest: "RIGHT", the default, "LEFT", "MID" or "TAIL"; for all patterns or
+            for each.
+        odds: If not `cont`, the relative chances in equal groups of ascending sums. The default is 1, 2, 3, 4.
+        bycases: Whether `prop` counts rows, or cells.
+        seed: One seed gives one result.
 
-    A Series, dict or frame is matched by its labels. A pattern is named by its label in `patterns`, by its number
-    from 1, or by the one column that it deletes.
+    Returns:
+        The amputed frame, as `amp`, with the settings that made it.
+
+    Examples:
+        >>> complete = ct.simulate.trial(50, seed=1).data
+        >>> amputed = ct.ampute(complete, prop=0.4, patterns={"x": 1, "arm": 1, "y": 0}, seed=1).amp
+        >>> amputed.isna().any().tolist()
+        [False, False, True]
+
+    References:
+        Schouten, Lugtig and Vink (2018), Journal of Statistical Computation and Simulation 88, 2909-2930.
     """
     data = _complete(data)
     prop = checks.finite_number(prop, "prop", least=0, most=1)

@@ -40,16 +40,27 @@ def basket(
         n: The number of patients of each type, or a list with one for each.
         types: The number of tumour types. The default is 3, or the length of the list `n`.
         predictors: The number of covariates in each type's block.
-        bias: Selection bias. Every covariate's mean is 0 in the first type, and rises evenly to this many
-            standard deviations in the last.
+        bias: Selection bias. Every covariate's mean is 0 in the first type, and rises evenly to this many standard
+            deviations in the last.
         within: The greatest and least correlation of a block's first covariate, its hub, with the others.
         decay: How the correlation falls from the one to the other: the paper's gamma.
-        between: The greatest correlation between covariates of different blocks, as a share of what keeps the
-            matrix positive definite.
+        between: The greatest correlation between covariates of different blocks, as a share of what keeps the matrix
+            positive definite.
         sd: The standard deviation of the noise in a continuous outcome.
         binary: The outcome is a response, 0 or 1, with probability (1 + cos((w_k'x_k)^2)) / 2.
         null: Every type has the first type's mean outcome, so that types differ only in their patients.
         seed: One seed gives one trial.
+
+    Returns:
+        The `data` that the trial would show, and the `truth` behind them.
+
+    Examples:
+        >>> ct.simulate.basket([20, 30], seed=1).data.groupby("tumour").size().tolist()
+        [20, 30]
+
+    References:
+        Chu, Rathbun and Li, "Multi-task adversarial learning for treatment effect estimation in basket trials", section
+        4.2.
     """
     sizes, seed = _sizes(n, types), recorded_seed(seed)
     d = whole_number(predictors, "predictors", most=_MOST_COVARIATES)

@@ -46,6 +46,16 @@ def ldl(
         missing: The share of measurements that are missing, completely at random.
         test: Further patients of the first kind at dose 1, marked in the column `test`, to keep out of the fit.
         seed: One seed gives one trial.
+
+    Returns:
+        The `data` that the trial would show, and the `truth` behind them.
+
+    Examples:
+        >>> ct.simulate.ldl(5, 5, seed=1).data.shape
+        (300, 7)
+
+    References:
+        Ahn and Vashist, "Gaussian mixture counterfactual generator", section 5.
     """
     sizes = [whole_number(controls, "controls", least=0), whole_number(treated, "treated")]
     sizes.append(whole_number(test, "test", least=0))
@@ -104,6 +114,17 @@ def crossover(
         efficacy: "linear" has doses 1 and 2 with f(d) = d; "nonlinear" has 0.5, 1, 1.5 and 2 with d + 0.2 d^2.
         control: The placebo curve: "linear" is week / 24, and "sinusoidal" is sin(2 pi week / 12).
         seed: One seed gives one trial.
+
+    Returns:
+        The `data` that the trial would show, and the `truth` behind them.
+
+    Examples:
+        >>> data = ct.simulate.crossover(2, seed=1).data
+        >>> data.query("dose > 0").groupby("arm")["time"].min().tolist()
+        [1, 13]
+
+    References:
+        Ahn and Vashist, "Gaussian mixture counterfactual generator".
     """
     linear = one_of(efficacy, ("linear", "nonlinear"), "efficacy") == "linear"
     straight = one_of(control, ("linear", "sinusoidal"), "control") == "linear"
@@ -145,9 +166,19 @@ def tumour(
         n: The number of patients.
         days: The number of times, from 0.
         start: The first day on which a treatment may be given.
-        confounding: Each treatment's daily log odds are confounding * (D / 13 - 1 / 2), where D is the mean diameter
-            in cm over the last 15 days. At 0 they are randomised.
+        confounding: Each treatment's daily log odds are confounding * (D / 13 - 1 / 2), where D is the mean diameter in
+            cm over the last 15 days. At 0 they are randomised.
         seed: One seed gives one trial.
+
+    Returns:
+        The `data` that the trial would show, and the `truth` behind them.
+
+    Examples:
+        >>> ct.simulate.tumour(10, seed=1).data.columns.tolist()
+        ['id', 'time', 'chemo', 'radio', 'volume']
+
+    References:
+        Ahn and Vashist, "Gaussian mixture counterfactual generator".
     """
     days, start = whole_number(days, "days", least=2, most=MOST_VALUES), whole_number(start, "start")
     n = whole_number(n, "n", most=MOST_VALUES // days)

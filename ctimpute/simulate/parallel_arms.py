@@ -15,6 +15,7 @@ from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.methods.rho import checked_rho, correlations, rho_for
 from ctimpute.simulate.amputation import logistic_chances
 from ctimpute.simulate.simulation import MOST_GROUPS, MOST_VALUES, Simulation
+from ctimpute.trials.potential.aliases import Rho
 
 _GROUP_SHIFTS = np.array([-0.5, 0.0, 0.5])
 
@@ -24,7 +25,7 @@ def trial(
     *,
     arms: int = 2,
     effect: float = 1.0,
-    rho: Any = 11 / 15,
+    rho: Rho = 11 / 15,
     sd: float | Sequence[float] = 0.75**0.5,
     categorical: bool = False,
     missing: float = 0.0,
@@ -50,6 +51,17 @@ def trial(
         confounding: The log odds of each arm against the one before it, for each unit of x. At 0 the arms are
             randomised, and equal in size.
         seed: One seed gives one trial.
+
+    Returns:
+        The `data` that the trial would show, and the `truth` behind them.
+
+    Examples:
+        >>> simulated = ct.simulate.trial(100, seed=1)
+        >>> simulated.data.columns.tolist()
+        ['x', 'arm', 'y']
+
+    References:
+        Cai, van Buuren and Vink, "How to relate potential outcomes", section 5.1.
     """
     arms = whole_number(arms, "arms", least=2, most=MOST_GROUPS)
     n, seed = whole_number(n, "n", least=arms, most=MOST_VALUES // arms), recorded_seed(seed)

@@ -70,8 +70,22 @@ def augmentation(
 ) -> Augmentation:
     """Can a trial's generated outcomes stand in for patients, and for how many?
 
-    The model of `spc` or `mtal` is refitted five times, each without a fifth of the patients, whose outcomes it
-    then draws under their own arm. `seed` and `n_jobs` are as in `mice`.
+    The model of `spc` or `mtal` is refitted five times, each without a fifth of the patients, whose outcomes it then
+    draws under their own arm.
+
+    Args:
+        po: The result of `spc` or `mtal`.
+        seed: One seed gives one result.
+        n_jobs: The number of worker processes, as in `mice`.
+
+    Returns:
+        The checks by arm, the `concerns` that they raise, and each arm's `effective_n`.
+
+    Examples:
+        >>> trial = ct.simulate.trial(60, seed=1).data
+        >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, m=5, seed=1)
+        >>> ct.diagnostics.augmentation(po, seed=1).arms["n"].tolist()
+        [30, 30]
     """
     result_of(po, PotentialOutcomes, "ct.spc or ct.mtal")
     run, trial, seed = po.record.imputations, po.record.trial, recorded_seed(seed)

@@ -31,7 +31,7 @@ _HEAVIEST = 20  # times the mean weight
 
 def augmented_ate(
     data: pd.DataFrame,
-    contrast: Any = None,
+    contrast: Sequence[Hashable] | None = None,
     *,
     outcome: Hashable,
     treatment: Hashable,
@@ -47,9 +47,27 @@ def augmented_ate(
     Outcomes that are missing are weighted for, by each arm's logistic regression of being observed.
 
     Args:
-        data, contrast, outcome, treatment, covariates, arms: As in `spc` and `PotentialOutcomes.ate`.
+        data: One row for each patient.
+        contrast: `(arm, reference)`. The default is the second arm against the first.
+        outcome: The outcome's column: numbers, or two levels.
+        treatment: The column with each patient's arm.
+        covariates: The baseline columns.
+        arms: The arms, with the reference first. The default is every level, in declared or else sorted order.
         randomised: If False, each patient's chance of their arm is estimated from the covariates.
-        m, seed: For incomplete covariates, which are imputed by `mice`. Otherwise nothing is random.
+        m: The number of imputations of incomplete covariates, by `mice`.
+        seed: For those imputations. Otherwise nothing is random.
+
+    Returns:
+        The effect. Its `summary()` has the interval and the p-value.
+
+    Examples:
+        >>> data = pd.DataFrame({"arm": [0, 1] * 10, "y": np.arange(20.0)})
+        >>> effect = ct.diagnostics.augmented_ate(data, outcome="y", treatment="arm", covariates=[])
+        >>> effect.summary()["estimate"].round(6).tolist()
+        [1.0]
+
+    References:
+        Tsiatis, Davidian, Zhang and Lu (2008), Statistics in Medicine 27, 4658-4677.
     """
     data, log_entries = checked_frame(data)
     randomised, m = flag(randomised, "randomised"), whole_number(m, "m", least=2)

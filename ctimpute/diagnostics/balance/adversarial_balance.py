@@ -1,6 +1,6 @@
 """`adversarial_balance`: how wrong a balanced trial could be, and how near to that the real one is."""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from ctimpute import checks
 from ctimpute.diagnostics.balance import worst_cases
 from ctimpute.diagnostics.balance.audit import AdversarialBalance
 from ctimpute.diagnostics.balance.audited_trial import AuditedTrial, read_trial
-from ctimpute.diagnostics.balance.baseline import SCORES, log_uncut
+from ctimpute.diagnostics.balance.baseline import SCORES, Weights, log_uncut
 from ctimpute.diagnostics.balance.deadline import SEARCH_SHARE, Deadline, read_time_limit
 from ctimpute.diagnostics.balance.designs import CompleteRandomisation, Design, most_assignments, read_design
 from ctimpute.diagnostics.balance.randomisation import randomisation_test
@@ -24,13 +24,13 @@ from ctimpute.workers import one_blas_thread
 
 def adversarial_balance(
     outcomes: PotentialOutcomes | pd.DataFrame,
-    covariates: Any = None,
-    assignment: Any = None,
+    covariates: pd.DataFrame | Sequence[Hashable] | None = None,
+    assignment: pd.Series | np.ndarray | Sequence[Hashable] | None = None,
     *,
-    contrast: Any = None,
+    contrast: Sequence[Hashable] | None = None,
     score: str = "smd_l1",
     alpha: float = 0.02,
-    weights: Any = None,
+    weights: Weights = None,
     bins: int = 4,
     n_treated: int | None = None,
     design: str | Design = "complete",
@@ -44,24 +44,37 @@ def adversarial_balance(
     It cannot see an assignment that was rigged on something that the covariates do not record.
 
     Args:
-        outcomes: The result of `spc`, which brings its covariates and assignment, or a frame with both outcomes
-            of each patient, in the columns (control, treated). A column named like "control", "placebo" or "y0" is
-            the control wherever it stands. Frames and Series are matched by their index.
+        outcomes: The result of `spc`, which brings its covariates and assignment, or a frame with both outcomes of each
+            patient, in the columns (control, treated). A column named like "control", "placebo" or "y0" is the control
+            wherever it stands. Frames and Series are matched by their index.
         covariates: A frame of complete baseline columns. With the result of `spc`, it may name some of its own.
         assignment: The real assignment: 1 for treated and 0 for control, or names of the columns of `outcomes`.
         contrast: `(arm, reference)`, needed if there are more than two arms. Patients of the others are left out.
-        score: "smd_l1" or "smd_linf", the sum or maximum of the absolute standardised differences, or
-            "pocock_simon", the sum of the differences in counts.
+        score: "smd_l1" or "smd_linf", the sum or maximum of the absolute standardised differences, or "pocock_simon",
+            the sum of the differences in counts.
         alpha: An assignment is admissible if its imbalance exceeds the least by at most `alpha` times the mean.
         weights: The covariates' weights in the score, as a dict by name. The default is 1.
         bins: The number of quantile groups into which "pocock_simon" cuts a number.
         n_treated: The size of the treated arm, if there is no real assignment. The default is half, rounded down.
-        design: How the trial says that it randomised, for the p-value: "complete", "rerandomisation",
-            "minimisation", or a `Rerandomisation` or `Minimisation` with options.
+        design: How the trial says that it randomised, for the p-value: "complete", "rerandomisation", "minimisation",
+            or a `Rerandomisation` or `Minimisation` with options.
         draws: The number of assignments to draw from the design.
         tolerance: The search stops when what it has found is within this share of its bound.
         time_limit: Seconds for the whole call. When they run out, it returns the best found, and warns.
         seed: One seed gives one result, unless time runs out.
+
+    Returns:
+        The audit. Its `conclusion` says in sentences what `xi`, `deviation_index` and `p_value` mean.
+
+    Examples:
+        >>> truth = ct.simulate.trial(12, seed=1).truth
+        >>> audit = ct.diagnostics.adversarial_balance(truth[["y_0", "y_1"]], truth[["x"]], seed=1)
+        >>> audit.gap, int(audit.worst_assignment.sum())
+        (0.0, 6)
+
+    References:
+        Babaei, Alemohammad and Baraniuk, "Covariate balancing methods for randomized controlled trials are not
+        adversarially robust".
     """
     deadline = Deadline(read_time_limit(time_limit), used=SEARCH_SHARE)
     checks.one_of(score, SCORES, "score")

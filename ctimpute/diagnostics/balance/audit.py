@@ -141,9 +141,25 @@ class AdversarialBalance:
         return self._frontier.copy()
 
     def lambda_form(self, lambdas: Sequence[float], *, time_limit: float | None = None) -> pd.DataFrame:
-        """For each lambda, maximise lambda * error - imbalance; eq. 9 and 11. A negative one seeks a low estimate.
+        """For each lambda, maximise lambda * error - imbalance.
 
-        The columns are `error`, `imbalance`, `objective`, its `bound`, and the 0/1 `assignment`.
+        Args:
+            lambdas: What a unit of error is worth in imbalance. A negative one seeks a low estimate.
+            time_limit: Seconds for the search. The default is the audit's.
+
+        Returns:
+            For each lambda: `error`, `imbalance`, `objective`, its `bound`, and the 0/1 `assignment`.
+
+        Examples:
+            >>> truth = ct.simulate.trial(12, seed=1).truth
+            >>> audit = ct.diagnostics.adversarial_balance(truth[["y_0", "y_1"]], truth[["x"]], seed=1)
+            >>> low, high = audit.lambda_form([-5, 5])["error"]
+            >>> low < 0 < high
+            True
+
+        References:
+            Babaei, Alemohammad and Baraniuk, "Covariate balancing methods for randomized controlled trials are not
+            adversarially robust", eq. 9 and 11.
         """
         values = [checks.finite_number(one, "Each of lambdas") for one in _several(lambdas, "lambdas")]
         return self._search(worst_cases.lambda_form, time_limit, values, self.tolerance)
@@ -156,9 +172,26 @@ class AdversarialBalance:
         tolerance: float = 0.05,
         time_limit: float | None = None,
     ) -> pd.DataFrame:
-        """`xi` and `xi_bound` for each `size` and `repeat`, in random subsets of the patients; the paper's figure 4.
+        """Xi in random subsets of the patients, which keep the allocation ratio.
 
-        The default sizes are one to five fifths of the trial. The allocation ratio is kept.
+        Args:
+            sizes: The numbers of patients. The default is one to five fifths of the trial.
+            repeats: The number of subsets of each size.
+            tolerance: A search stops when what it has found is within this share of its bound.
+            time_limit: Seconds for the search. The default is the audit's.
+
+        Returns:
+            `xi` and `xi_bound`, for each `size` and `repeat`.
+
+        Examples:
+            >>> truth = ct.simulate.trial(12, seed=1).truth
+            >>> audit = ct.diagnostics.adversarial_balance(truth[["y_0", "y_1"]], truth[["x"]], seed=1)
+            >>> audit.by_size([8, 12], repeats=2)["size"].tolist()
+            [8, 8, 12, 12]
+
+        References:
+            Babaei, Alemohammad and Baraniuk, "Covariate balancing methods for randomized controlled trials are not
+            adversarially robust", figure 4.
         """
         n = len(self.record.trial.index)
         given = [max(n * k // 5, min(n, 4)) for k in range(1, 6)] if sizes is None else _several(sizes, "sizes")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ctimpute import checks
-from ctimpute.diagnostics.balance.baseline import SCORES, Baseline, log_uncut, read_baseline, varying
+from ctimpute.diagnostics.balance.baseline import SCORES, Baseline, Weights, log_uncut, read_baseline, varying
 from ctimpute.display import as_html, as_text
 from ctimpute.errors import InputError, counted, quoted
 from ctimpute.imputations.log import LogEntry, log_frame, warn_once
@@ -74,7 +74,7 @@ def balance(
     treatment: Hashable,
     covariates: Sequence[Hashable],
     arms: Sequence[Hashable] | None = None,
-    weights: Any = None,
+    weights: Weights = None,
     bins: int = 4,
 ) -> Balance:
     """The baseline table: each arm against the reference, with the three scores of imbalance.
@@ -86,6 +86,20 @@ def balance(
         arms: The arms, with the reference first. The default is every level, in declared or else sorted order.
         weights: The covariates' weights in the scores, as a dict by name. The default is 1.
         bins: The number of quantile groups into which Pocock and Simon's score cuts a number.
+
+    Returns:
+        Each arm's means and standard deviations, their standardised differences, and the scores. `table` has them
+        together.
+
+    Examples:
+        >>> data = pd.DataFrame({"arm": list("aabb"), "age": [50, 60, 55, 65]})
+        >>> ct.diagnostics.balance(data, treatment="arm", covariates=["age"]).mean.loc["age"].tolist()
+        [55.0, 60.0]
+
+    References:
+        Babaei, Alemohammad and Baraniuk, "Covariate balancing methods for randomized controlled trials are not
+        adversarially robust".
+        Pocock and Simon (1975), Biometrics 31, 103-115.
     """
     m = data.m if isinstance(data, Mids) else None
     frame, log_entries = (data.data, list[LogEntry]()) if isinstance(data, Mids) else checked_frame(data)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.balance.imbalance import Imbalance, categorised, count_differences, mean_differences
 
+Weights: TypeAlias = Mapping[Any, float] | Sequence[float] | pd.Series | np.ndarray | None  # of covariates
 SCORES = ("smd_l1", "smd_linf", "pocock_simon")
 _MANY_LEVELS = 20  # up to this many never look like an identifier
 

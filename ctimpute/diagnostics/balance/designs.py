@@ -7,13 +7,14 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ctimpute import checks
 from ctimpute.columns.coding import Categories
 from ctimpute.columns.kinds import describe
 from ctimpute.diagnostics.balance import arrival
 from ctimpute.diagnostics.balance.audited_trial import read_vector, treated_count
-from ctimpute.diagnostics.balance.baseline import SCORES, Baseline, log_uncut, read_baseline, read_weights
+from ctimpute.diagnostics.balance.baseline import SCORES, Baseline, Weights, log_uncut, read_baseline, read_weights
 from ctimpute.diagnostics.balance.deadline import Deadline, read_time_limit
 from ctimpute.diagnostics.balance.randomisers import Minimising, Randomiser, Rejecting, Shuffling, accepting
 from ctimpute.diagnostics.inputs import user_frame, warn_of
@@ -48,9 +49,22 @@ class Design(ABC):
         time_limit: float = 60,
         seed: int | np.random.Generator | None = None,
     ) -> np.ndarray:
-        """Assign these patients: a vector with 1 for the treated, or with `size`, that many such rows.
+        """Assign these patients.
 
-        `n_treated` defaults to half, rounded down. Minimisation does not fix it, and takes `share` instead.
+        Args:
+            covariates: The baseline columns, with a row for each patient.
+            size: The number of assignments, if several are wanted.
+            n_treated: The default is half, rounded down. Minimisation does not fix it, and takes `share` instead.
+            time_limit: Seconds, after which it gives up.
+            seed: One seed gives one result.
+
+        Returns:
+            A vector with 1 for the treated, or with `size`, that many such rows.
+
+        Examples:
+            >>> patients = pd.DataFrame({"sex": list("ffffmmmm")})
+            >>> ct.diagnostics.Rerandomisation().draw(patients, size=3, seed=1).shape
+            (3, 8)
         """
         deadline, rng = Deadline(read_time_limit(time_limit)), np.random.default_rng(checks.recorded_seed(seed))
         frame = user_frame(covariates, "covariates")
@@ -77,7 +91,13 @@ class Design(ABC):
 
 @dataclass(frozen=True)
 class CompleteRandomisation(Design):
-    """Every assignment with the trial's group sizes is equally likely."""
+    """Every assignment with the trial's group sizes is equally likely.
+
+    Examples:
+        >>> patients = pd.DataFrame({"sex": list("ffffmmmm")})
+        >>> int(ct.diagnostics.CompleteRandomisation().draw(patients, seed=1).sum())
+        4
+    """
 
     label: ClassVar[str] = "complete randomisation"
 
@@ -94,7 +114,17 @@ class Rerandomisation(Design):
         threshold: The largest imbalance accepted, in place of `acceptance`.
         score: "smd_l1", "smd_linf" or "pocock_simon".
         covariates: The names of those that the design balances. The default is all.
-        weights, bins: As in `balance`.
+        weights: The covariates' weights in the score, as a dict by name or a list in their order. The default is 1.
+        bins: The number of quantile groups into which Pocock and Simon's score cuts a number.
+
+    Examples:
+        >>> patients = pd.DataFrame({"sex": list("ffffmmmm")})
+        >>> treated = ct.diagnostics.Rerandomisation(threshold=0.01).draw(patients, seed=1)
+        >>> patients[treated == 1]["sex"].tolist()
+        ['f', 'f', 'm', 'm']
+
+    References:
+        Morgan and Rubin (2012), Annals of Statistics 40, 1263-1282.
     """
 
     label: ClassVar[str] = "rerandomisation"
@@ -102,7 +132,7 @@ class Rerandomisation(Design):
     threshold: float | None = None
     score: str = "smd_l1"
     covariates: Sequence[Hashable] | None = None
-    weights: Any = None
+    weights: Weights = None
     bins: int = 4
 
     def __post_init__(self) -> None:
@@ -137,16 +167,26 @@ class Minimisation(Design):
         burn_in: How many of the first patients are assigned by `share` alone.
         order: Each patient's time or rank of arrival. The default is the order of the rows.
         covariates: The names of those that the design balances. The default is all.
-        weights, bins: As in `balance`.
+        weights: The covariates' weights in the score, as a dict by name or a list in their order. The default is 1.
+        bins: The number of quantile groups into which Pocock and Simon's score cuts a number.
+
+    Examples:
+        >>> patients = pd.DataFrame({"sex": list("ffffmmmm")})
+        >>> treated = ct.diagnostics.Minimisation(p=1).draw(patients, seed=1)
+        >>> patients[treated == 1]["sex"].tolist()
+        ['f', 'f', 'm', 'm']
+
+    References:
+        Pocock and Simon (1975), Biometrics 31, 103-115.
     """
 
     label: ClassVar[str] = "minimisation"
     p: float = 0.8
     share: float = 0.5
     burn_in: int = 0
-    order: Any = field(default=None, repr=False)
+    order: ArrayLike | None = field(default=None, repr=False)
     covariates: Sequence[Hashable] | None = None
-    weights: Any = None
+    weights: Weights = None
     bins: int = 4
 
     def __post_init__(self) -> None:
@@ -158,14 +198,32 @@ class Minimisation(Design):
     def arrival_order(
         self,
         covariates: pd.DataFrame,
-        assignment: Any,
+        assignment: ArrayLike,
         *,
         time_limit: float = 10,
         seed: int | np.random.Generator | None = None,
     ) -> arrival.Arrival:
-        """Search for an order of arrival in which this design would give the 0/1 `assignment`; the paper's figure 3.
+        """Search for an order of arrival in which this design would give the `assignment`.
 
         In such an order every patient's arm is the preferred one, or a tie, so that even p = 1 can lead to it.
+
+        Args:
+            covariates: The baseline columns, with a row for each patient.
+            assignment: 1 for each treated patient, and 0 for each control.
+            time_limit: Seconds. When they run out, it returns the best order found, and warns.
+            seed: One seed gives one result.
+
+        Returns:
+            The `order`, and whether it `reached` the assignment.
+
+        Examples:
+            >>> patients = pd.DataFrame({"sex": list("ffffmmmm")})
+            >>> ct.diagnostics.Minimisation().arrival_order(patients, [1, 1, 0, 0, 1, 1, 0, 0], seed=1).reached
+            True
+
+        References:
+            Babaei, Alemohammad and Baraniuk, "Covariate balancing methods for randomized controlled trials are not
+            adversarially robust", figure 3.
         """
         deadline, seed = Deadline(read_time_limit(time_limit)), checks.recorded_seed(seed)
         frame = user_frame(covariates, "covariates")

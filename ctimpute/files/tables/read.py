@@ -64,7 +64,9 @@ def read(
         sheet: The sheet of a workbook, or the data frame in an `.rda` file, if there are several.
         header: The number of the row with the columns' names, from 1, or 0 if there is none.
         rows: The number of rows of data, if notes follow them.
-        sep, encoding, decimal: A text file's separator and encoding, and its decimal mark, "." or ",".
+        sep: A text file's separator. By default it is found from the file.
+        encoding: That of its text. The default is UTF-8, UTF-16 or Windows-1252, whichever fits.
+        decimal: Its decimal mark, "." or ",".
         dayfirst: Whether 01/02/2024 is in February.
         date_format: A format such as "%d/%m/%y", for all dates or in a dict by column.
         na: More values that mean missing, for all columns or in a dict by column, where None stands for all.
@@ -73,6 +75,14 @@ def read(
         fold_case: Whether labels that differ only in case are one. They take the commonest spelling.
         labels: Whether value labels become categories, for all columns or in a dict. If False, the codes are kept.
         catalog: The `.sas7bcat` file with the value labels of a `.sas7bdat` file.
+
+    Returns:
+        The table, with numbers, dates and times in their own dtypes.
+
+    Examples:
+        >>> pd.DataFrame({"sbp": [120.5, 999]}).assign(id=[1, 2]).to_csv("trial.csv", sep=";", decimal=",", index=False)
+        >>> ct.read("trial.csv", na={"sbp": [999]})["sbp"].tolist()
+        [120.5, nan]
     """
     source = existing_file(path)
     options = Options(
