@@ -118,7 +118,9 @@ def method(name: str, **options: Plain) -> RMethod:
     return RMethod(name, options, session.call)
 
 
-def mice(data: pd.DataFrame, *, m: int = 5, maxit: int = 5, seed: int | np.random.Generator | None = None, **arguments: Plain) -> Mids:
+def mice(
+    data: pd.DataFrame, *, m: int = 5, maxit: int = 5, seed: int | np.random.Generator | None = None, **arguments: Plain
+) -> Mids:
     """Impute by R's mice itself, to check a result of `ct.mice`.
 
     Args:

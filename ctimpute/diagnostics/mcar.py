@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ctimpute import checks
-from ctimpute.columns.coding import Categories, Column, require_finite
+from ctimpute.columns.coding import Categories, require_finite
 from ctimpute.columns.kinds import describe
 from ctimpute.columns.table import MOST_LEVELS
 from ctimpute.diagnostics import homogeneity
@@ -183,13 +183,13 @@ def _completed(imputed: Any, data: pd.DataFrame) -> Iterator[pd.DataFrame]:
 
 def _differing(data: pd.DataFrame, frame: pd.DataFrame) -> list[Hashable]:
     """The columns whose observed values are not in the same rows of `frame`."""
-    seen = {name: values.notna().to_numpy() for name, values in data.items()}
-    return [name for name, rows in seen.items() if not _same(describe(data[name]), data[name][rows], frame[name][rows])]
+    return [name for name, values in data.items() if not _same(values, frame[name])]
 
 
-def _same(column: Column, values: pd.Series, others: pd.Series) -> bool:
+def _same(values: pd.Series, others: pd.Series) -> bool:
+    column, seen = describe(values), values.notna().to_numpy()
     try:
-        return np.allclose(column.encode(others), column.encode(values), rtol=1e-10, atol=0)
+        return np.allclose(column.encode(others[seen]), column.encode(values[seen]), rtol=1e-10, atol=0)
     except (TypeError, ValueError):  # another kind of column altogether
         return False
 

@@ -56,11 +56,11 @@ def selection(po: PotentialOutcomes) -> Figure:
         A figure of arms by covariates.
 
     Examples:
-        >>> basket = ct.simulate.basket(40, types=2, predictors=1, seed=1).data
-        >>> roles = dict(outcome="y", treatment="tumour", covariates=["x1", "x2"])
-        >>> po = ct.mtal(basket, **roles, m=2, penalty=0.01, l1_ratio=0.5, adversary=0, seed=1)
+        >>> trial = ct.simulate.trial(60, seed=1).data
+        >>> small = dict(m=2, layers=[4], steps=100, penalty=0.01, l1_ratio=0.5, adversary=0)
+        >>> po = ct.mtal(trial, outcome="y", treatment="arm", covariates=["x"], seed=1, **small)
         >>> ct.plot.selection(po).axes[0].get_ylabel()
-        'tumour'
+        'arm'
 
     References:
         Chu, Rathbun and Li, "Multi-task adversarial learning for treatment effect estimation in basket trials".

@@ -1,6 +1,6 @@
 """Plots of potential outcomes and of patients' effects; Cai et al., figures 7 to 10."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,6 +16,7 @@ from ctimpute.methods.rho import describe_rho
 from ctimpute.plot.scales import spanning
 from ctimpute.plot.style import GROUPS, GUIDE, IMPUTED, OBSERVED, label_ticks, legend, literal, panels
 from ctimpute.trials import PotentialOutcomes
+from ctimpute.trials.potential.aliases import Contrast
 from ctimpute.trials.potential.individual_effects import NormalEffects, SampledEffects, effect_distributions, summaries
 from ctimpute.trials.potential.sensitivity import checked_grid
 
@@ -25,7 +26,7 @@ _MOST_IMPUTATIONS = 20
 _MOST_PATIENTS = 36
 
 
-def effects(po: PotentialOutcomes, contrast: Sequence[Hashable] | None = None, *, level: float = 0.95) -> Figure:
+def effects(po: PotentialOutcomes, contrast: Contrast = None, *, level: float = 0.95) -> Figure:
     """Each patient's effect with its interval, sorted, in a panel for each arm and one for those out of sample.
 
     Args:
@@ -66,7 +67,7 @@ def effects(po: PotentialOutcomes, contrast: Sequence[Hashable] | None = None, *
 
 
 def sensitivity(
-    po: PotentialOutcomes, contrast: Sequence[Hashable] | None = None, *, rho: Sequence[float] = (0, 0.5, 0.9), patients: Rows = None
+    po: PotentialOutcomes, contrast: Contrast = None, *, rho: Sequence[float] = (0, 0.5, 0.9), patients: Rows = None
 ) -> Figure:
     """How rho changes the spread of the patients' mean effects, and single patients' distributions.
 
@@ -240,5 +241,5 @@ def _patient(po: PotentialOutcomes, row: int) -> str:
     return f"Patient {literal(po.record.imputations.data.index[row], 16)}, {_group(po, po.record.trial.assigned[row])}"
 
 
-def _effect_label(po: PotentialOutcomes, contrast: Any) -> str:
+def _effect_label(po: PotentialOutcomes, contrast: Contrast) -> str:
     return f"Effect on {literal(po.record.trial.outcome, 20)} ({literal(po.record.trial.contrast(contrast)[1], 30)})"

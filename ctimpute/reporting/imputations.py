@@ -30,7 +30,7 @@ def describe(imp: Mids, settled: Sequence[Hashable] = (), hidden: Sequence[Hasha
     plotted = sorted(plotted, key=lambda name: -len(imp.record.rows[name]))[:_MOST_PLOTTED]
     plotted = [name for name in data.columns if name in plotted]
     yield Section("Missing data", list(_missing_data(imp, data)))
-    yield _models(imp)
+    yield Section("Imputation models", [_models(imp) if imp.record.rows else "No value was imputed."])
     yield log_section(imp.logged_events)
     yield Section("Convergence", list(_convergence(imp, [name for name in plotted if name not in settled])))
     yield _distributions(imp, plotted)
@@ -74,7 +74,7 @@ def _missing_data(imp: Mids, data: pd.DataFrame) -> Iterator[Part]:
         yield Picture(figure, "Which of the incomplete columns are missing together.")
 
 
-def _models(imp: Mids) -> Section:
+def _models(imp: Mids) -> Tabular:
     model, rows = imp.record.model, []
     for block, members in model.blocks.items():
         for name in (one for one in members if one in imp.record.rows):
@@ -88,10 +88,8 @@ def _models(imp: Mids) -> Section:
             given = as_given(method)
             shown = getattr(given, "__name__", given) if not method or not method.joint else method.name
             rows.append((str(name), str(shown), predictors))
-    if not rows:
-        return Section("Imputation models", ["No value was imputed."])
     table = pd.DataFrame(rows, columns=["column", "method", "predictors"])
-    return Section("Imputation models", [Tabular(table, "The method and the predictors of each imputed column.")])
+    return Tabular(table, "The method and the predictors of each imputed column.")
 
 
 def _convergence(imp: Mids, names: list[Hashable]) -> Iterator[Part]:

@@ -50,7 +50,7 @@ def page_for(result: Any, analyses: Sequence[Any], patients: bool) -> Page:
         case Trajectories():
             own = [*_courses(result, patients), *more]
             page = Page("Trajectories", f"Trajectories {result.headline()}.", own, result.seed)
-            assumed, paragraph, rows = prose.trajectory_assumptions(), prose.trajectory_paragraph(result), None
+            assumed, paragraph, rows = prose.TRAJECTORY_ASSUMPTIONS, prose.trajectory_paragraph(result), None
         case _:
             first, analyses = section_for(result), [result, *analyses]
             page = Page(first.heading, "", [first, *more], getattr(result, "seed", None))

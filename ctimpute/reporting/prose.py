@@ -143,12 +143,11 @@ def dropout_paragraph(rb: ReferenceBased) -> str:
     )
 
 
-def trajectory_assumptions() -> list[str]:
-    return [
-        "Doses, missed visits and dropout depend only on what was measured before them.",
-        "A patient's hidden state is the same under every dose.",
-        "A course under doses that no one took is an extrapolation, and its intervals can be too short.",
-    ]
+TRAJECTORY_ASSUMPTIONS = [
+    "Doses, missed visits and dropout depend only on what was measured before them.",
+    "A patient's hidden state is the same under every dose.",
+    "A course under doses that no one took is an extrapolation, and its intervals can be too short.",
+]
 
 
 def trajectory_paragraph(model: Trajectories) -> str:

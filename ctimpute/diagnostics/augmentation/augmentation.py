@@ -125,8 +125,7 @@ def _overlap(x: Floats, own: Bools, folds: Ints, rng: np.random.Generator) -> di
 
 
 def _means(po: PotentialOutcomes, members: list[Bools]) -> pd.DataFrame:
-    run = po.record.imputations
-    result = arm_means(po.record)
+    run, result = po.record.imputations, arm_means(po.record)
     pooled, n, m = result.pooled, int(run.training.sum()), run.m
     completed = [trial_outcomes(po.record, i) for i in range(min(m, _MOST_DESIGNS))]  # they differ only if censored
     variances = [np.mean([y[own, k].var(ddof=1) for y in completed]) for k, own in enumerate(members)]

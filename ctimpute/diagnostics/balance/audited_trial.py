@@ -28,15 +28,13 @@ class AuditedTrial:
     """`outcomes` is imputations by patients by (control, treated). A frame counts as one imputation.
 
     `observed` is None if both outcomes are known, and otherwise holds the outcome seen in the trial, or NaN.
-    `blind` is `baseline` with any missing values filled without regard to arm or outcome. `given` names every
-    covariate, the dropped ones too.
+    `blind` is `baseline` with any missing values filled without regard to arm or outcome.
     """
 
     outcomes: Floats
     observed: Floats | None
     baseline: Baseline
     blind: Baseline
-    given: tuple[Hashable, ...]
     real: Bools | None
     n1: int
     index: pd.Index
@@ -67,8 +65,7 @@ def read_trial(
     n1 = treated_count(int(rows.sum()), n_treated, real)
     table = np.column_stack([_outcome(outcomes[name][rows]) for name in pair])
     baseline = read_baseline(covariates[rows], weights, bins, log_entries)
-    given, index = tuple(covariates.columns), outcomes.index[rows]
-    return AuditedTrial(table[None], None, baseline, baseline, given, real, n1, index), log_entries
+    return AuditedTrial(table[None], None, baseline, baseline, real, n1, outcomes.index[rows]), log_entries
 
 
 def treated_count(n: int, n_treated: Any, real: Bools | None = None) -> int:
@@ -173,13 +170,12 @@ def _from_imputations(
     outcomes = np.column_stack([_outcome(completed[name]) for name in columns]).reshape(imp.m, -1, 2)
     seen = data[columns].to_numpy(dtype=float, na_value=np.nan)[rows]
     if isinstance(covariates, pd.DataFrame):
-        names = list(covariates.columns)
         baseline = blind = read_baseline(_aligned_frame(covariates, data.index)[rows], weights, bins, log_entries)
     else:
         every = read_baseline(completed[names], weights, bins, log_entries, imp.m)
         baseline, blind = _filled(every, data[list(every.names)].isna().to_numpy()[rows], log_entries)
     observed, n1 = np.where(real, seen[:, 1], seen[:, 0]), treated_count(len(real), None, real)
-    return AuditedTrial(outcomes, observed, baseline, blind, tuple(names), real, n1, data.index[rows])
+    return AuditedTrial(outcomes, observed, baseline, blind, real, n1, data.index[rows])
 
 
 def _filled(every: Baseline, missing: Bools, log_entries: list[LogEntry]) -> tuple[Baseline, Baseline]:

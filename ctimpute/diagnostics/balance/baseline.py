@@ -22,20 +22,24 @@ _MANY_LEVELS = 20  # up to this many never look like an identifier
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """`codes` is patients by covariates. `levels` has a category's labels, and None for numbers and booleans."""
+    """`codes` is patients by covariates. `levels` has a category's labels, and None for numbers and booleans.
+
+    `given` names every covariate, with those that were dropped as constant.
+    """
 
     names: tuple[Hashable, ...]
     levels: tuple[tuple[Hashable, ...] | None, ...]
     codes: Floats
     weights: Floats
     bins: int
+    given: tuple[Hashable, ...]
 
     def rows(self, rows: Ints | Bools | slice) -> "Baseline":
         return replace(self, codes=self.codes[rows])
 
     def columns(self, kept: Sequence[int] | Ints) -> "Baseline":
         names, levels = tuple(self.names[k] for k in kept), tuple(self.levels[k] for k in kept)
-        return Baseline(names, levels, self.codes[:, kept], self.weights[kept], self.bins)
+        return replace(self, names=names, levels=levels, codes=self.codes[:, kept], weights=self.weights[kept])
 
     def labels(self) -> list[Hashable]:
         """The names of the terms."""
@@ -94,8 +98,8 @@ def read_baseline(
     coded = [_coded(values, len(frame) // copies) for _, values in frame.items()]
     codes = np.column_stack([codes for codes, _ in coded])
     names, levels = tuple(frame.columns), tuple(levels for _, levels in coded)
-    baseline = Baseline(names, levels, codes, read_weights(weights, names), checks.whole_number(bins, "bins", least=2))
-    kept = varying(codes)
+    weights, bins = read_weights(weights, names), checks.whole_number(bins, "bins", least=2)
+    baseline, kept = Baseline(names, levels, codes, weights, bins, names), varying(codes)
     if not (kept & (baseline.weights > 0)).any():
         raise InputError(f"Each covariate is constant or has weight 0: {listing(names)}. Give one that varies.")
     log_entries += [LogEntry(names[k], "is constant, so it is dropped", "balance") for k in np.flatnonzero(~kept)]

@@ -3,10 +3,11 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from ctimpute import checks
@@ -27,14 +28,6 @@ from ctimpute.workers import one_blas_thread
 _MOST_CELLS = 200_000_000  # of assignments by patients, which take 1.6 GB as numbers
 
 
-class Cohort(NamedTuple):
-    """Whom a design assigns. `given` names every covariate, with those that `baseline` has dropped as constant."""
-
-    baseline: Baseline
-    given: tuple[Hashable, ...]
-    ids: pd.Index
-
-
 class Design(ABC):
     """A way to assign patients to two arms."""
 
@@ -47,7 +40,7 @@ class Design(ABC):
         size: int | None = None,
         n_treated: int | None = None,
         time_limit: float = 60,
-        seed: int | np.random.Generator | None = None,
+        seed: int | Generator | None = None,
     ) -> np.ndarray:
         """Assign these patients.
 
@@ -74,7 +67,7 @@ class Design(ABC):
         n, n1 = len(frame), treated_count(len(frame), n_treated)
         with one_blas_thread():
             blind = isinstance(self, CompleteRandomisation)  # it needs no covariate, so none is checked
-            randomiser = Shuffling(n1) if blind else self.randomiser(_cohort(frame, self), n1, rng, deadline)
+            randomiser = Shuffling(n1) if blind else self.randomiser(_read(frame, self), frame.index, n1, rng, deadline)
             order = np.arange(n) if randomiser.order is None else randomiser.order
             drawn = randomiser.draw(order, np.zeros(n, dtype=bool), range(n), count, rng, deadline)
         if deadline.missed:
@@ -85,7 +78,7 @@ class Design(ABC):
         return assignments[0] if size is None else assignments
 
     @abstractmethod
-    def randomiser(self, cohort: Cohort, n1: int, rng: np.random.Generator, deadline: Deadline) -> Randomiser:
+    def randomiser(self, baseline: Baseline, ids: pd.Index, n1: int, rng: Generator, deadline: Deadline) -> Randomiser:
         """This design, for these patients."""
 
 
@@ -101,7 +94,7 @@ class CompleteRandomisation(Design):
 
     label: ClassVar[str] = "complete randomisation"
 
-    def randomiser(self, cohort: Cohort, n1: int, rng: np.random.Generator, deadline: Deadline) -> Randomiser:
+    def randomiser(self, baseline: Baseline, ids: pd.Index, n1: int, rng: Generator, deadline: Deadline) -> Randomiser:
         return Shuffling(n1)
 
 
@@ -145,8 +138,8 @@ class Rerandomisation(Design):
         else:
             raise InputError("Rerandomisation takes acceptance or threshold, not both. Leave one out.")
 
-    def randomiser(self, cohort: Cohort, n1: int, rng: np.random.Generator, deadline: Deadline) -> Randomiser:
-        imbalance = _balanced_on(cohort, self).imbalance(self.score, n1)
+    def randomiser(self, baseline: Baseline, ids: pd.Index, n1: int, rng: Generator, deadline: Deadline) -> Randomiser:
+        imbalance = _balanced_on(baseline, self).imbalance(self.score, n1)
         if self.threshold is None:
             return accepting(imbalance, self.acceptance or 0.1, rng, deadline.share(0.4))
         if self.threshold < imbalance.floor - imbalance.slack:
@@ -201,7 +194,7 @@ class Minimisation(Design):
         assignment: ArrayLike,
         *,
         time_limit: float = 10,
-        seed: int | np.random.Generator | None = None,
+        seed: int | Generator | None = None,
     ) -> arrival.Arrival:
         """Search for an order of arrival in which this design would give the `assignment`.
 
@@ -233,13 +226,13 @@ class Minimisation(Design):
         treated = labels.to_numpy(dtype=bool)
         treated_count(len(treated), None, treated)
         with one_blas_thread():
-            return arrival.search(self._rule(_cohort(frame, self)), treated, seed, deadline)
+            return arrival.search(self._rule(_read(frame, self)), treated, seed, deadline)
 
-    def randomiser(self, cohort: Cohort, n1: int, rng: np.random.Generator, deadline: Deadline) -> Randomiser:
-        return Minimising(self._rule(cohort), self._order(cohort.ids))
+    def randomiser(self, baseline: Baseline, ids: pd.Index, n1: int, rng: Generator, deadline: Deadline) -> Randomiser:
+        return Minimising(self._rule(baseline), self._order(ids))
 
-    def _rule(self, cohort: Cohort) -> Rule:
-        baseline = _balanced_on(cohort, self)
+    def _rule(self, baseline: Baseline) -> Rule:
+        baseline = _balanced_on(baseline, self)
         return Rule(baseline.categories(), baseline.weights, float(self.p), float(self.share), int(self.burn_in))
 
     def _order(self, index: pd.Index) -> Ints:
@@ -275,21 +268,21 @@ def _chosen(design: Any, given: Sequence[Hashable]) -> list[Hashable]:
     return checks.known_columns(names, given, "The design's covariates")
 
 
-def _cohort(frame: pd.DataFrame, design: Any) -> Cohort:
+def _read(frame: pd.DataFrame, design: Any) -> Baseline:
     """Read the columns that a design uses. There is no result to log to, so the warning says it all."""
     names, log_entries = _chosen(design, list(frame.columns)), list[LogEntry]()
     baseline = read_baseline(frame[names], None, design.bins, log_entries)
     if isinstance(design, Minimisation) or design.score == "pocock_simon":
         log_uncut(baseline, log_entries)
     warn_of(log_entries, joint=" ")
-    return Cohort(baseline, tuple(names), frame.index)
+    return baseline
 
 
-def _balanced_on(cohort: Cohort, design: Rerandomisation | Minimisation) -> Baseline:
+def _balanced_on(every: Baseline, design: Rerandomisation | Minimisation) -> Baseline:
     """The design's own covariates, weights and bins."""
-    names = _chosen(design, cohort.given)
+    names = _chosen(design, every.given)
     weights = dict(zip(names, read_weights(design.weights, names), strict=True))
-    baseline = cohort.baseline.columns([k for k, name in enumerate(cohort.baseline.names) if weights.get(name)])
+    baseline = every.columns([k for k, name in enumerate(every.names) if weights.get(name)])
     if not baseline.names:
         raise InputError("The design has no covariate that varies and has a weight above 0. Give it one.")
     return replace(baseline, weights=np.array([weights[name] for name in baseline.names]), bins=int(design.bins))

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from ctimpute.diagnostics.balance.audited_trial import AuditedTrial
 from ctimpute.diagnostics.balance.baseline import Baseline, varying
 from ctimpute.diagnostics.balance.deadline import Deadline
-from ctimpute.diagnostics.balance.designs import Cohort, Design
+from ctimpute.diagnostics.balance.designs import Design
 from ctimpute.diagnostics.balance.randomisers import Randomiser, Shuffling
 from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Bools, Floats, Ints
@@ -37,7 +37,7 @@ def randomisation_test(
     log_entries: list[LogEntry],
 ) -> Tested:
     assert trial.real is not None
-    randomiser = design.randomiser(Cohort(trial.blind, trial.given, trial.index), trial.n1, rng, deadline)
+    randomiser = design.randomiser(trial.blind, trial.index, trial.n1, rng, deadline)
     if doubt := randomiser.doubt(trial.real):
         log_entries.append(LogEntry("design", doubt, "balance"))
     if randomiser.excludes(trial.real):

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.random import Generator
 from scipy.special import bdtr
 
 from ctimpute.diagnostics.balance.deadline import Deadline
@@ -23,9 +24,7 @@ class Randomiser(ABC):
     order: Ints | None = None
     cheap = True  # whether some draws are worth making even when time is up
 
-    def draw(
-        self, order: Ints, earlier: Bools, span: range, size: int, rng: np.random.Generator, deadline: Deadline
-    ) -> Bools:
+    def draw(self, order: Ints, earlier: Bools, span: range, size: int, rng: Generator, deadline: Deadline) -> Bools:
         """Draw the arms of order[span], given that those before went as in `earlier`. Time may allow fewer."""
         batches, count = [], 0
         for batch in self._batches(order, earlier, span, size, rng):
@@ -44,9 +43,7 @@ class Randomiser(ABC):
         return None
 
     @abstractmethod
-    def _batches(
-        self, order: Ints, earlier: Bools, span: range, size: int, rng: np.random.Generator
-    ) -> Iterator[Bools]:
+    def _batches(self, order: Ints, earlier: Bools, span: range, size: int, rng: Generator) -> Iterator[Bools]:
         """At least `size` draws in all."""
 
 
@@ -56,9 +53,7 @@ class Shuffling(Randomiser):
     def __init__(self, n1: int) -> None:
         self.n1 = n1
 
-    def _batches(
-        self, order: Ints, earlier: Bools, span: range, size: int, rng: np.random.Generator
-    ) -> Iterator[Bools]:
+    def _batches(self, order: Ints, earlier: Bools, span: range, size: int, rng: Generator) -> Iterator[Bools]:
         left = self.n1 - int(earlier[order[: span.start]].sum())
         for batch in random_assignments(len(order) - span.start, left, size, rng):
             yield batch[:, : len(span)]
@@ -83,9 +78,7 @@ class Rejecting(Randomiser):
             f"its limit of {self._limit:.3g}, so the p-value is 0"
         )
 
-    def _batches(
-        self, order: Ints, earlier: Bools, span: range, size: int, rng: np.random.Generator
-    ) -> Iterator[Bools]:
+    def _batches(self, order: Ints, earlier: Bools, span: range, size: int, rng: Generator) -> Iterator[Bools]:
         imbalance, before, limit = self._imbalance, order[: span.start], self._limit
         if earlier.any():  # the real assignment, which an estimated limit must not shut out
             limit = max(limit, float(imbalance(earlier)))
@@ -94,7 +87,7 @@ class Rejecting(Randomiser):
             yield batch[imbalance.norm(fixed + batch @ z) <= limit + imbalance.slack, : len(span)]
 
 
-def random_scores(imbalance: Imbalance, size: int, rng: np.random.Generator, deadline: Deadline) -> Floats:
+def random_scores(imbalance: Imbalance, size: int, rng: Generator, deadline: Deadline) -> Floats:
     """The imbalance of `size` random assignments, or of as many as time allows."""
     scores: list[Floats] = []
     for batch in random_assignments(len(imbalance.z), imbalance.n1, size, rng):
@@ -104,7 +97,7 @@ def random_scores(imbalance: Imbalance, size: int, rng: np.random.Generator, dea
     return np.concatenate(scores)
 
 
-def accepting(imbalance: Imbalance, acceptance: float, rng: np.random.Generator, deadline: Deadline) -> Rejecting:
+def accepting(imbalance: Imbalance, acceptance: float, rng: Generator, deadline: Deadline) -> Rejecting:
     """Rerandomisation whose limit is a quantile of the imbalance, estimated from random assignments."""
     size = math.ceil(max(200 / acceptance, 4000))  # so that 200 or more fall below the quantile
     scores = np.append(np.sort(random_scores(imbalance, size, rng, deadline)), math.inf)
@@ -129,8 +122,6 @@ class Minimising(Randomiser):
             f"where p is {self.rule.p:g}. The p-value rests on its order of arrival, covariates and weights: check them"
         )
 
-    def _batches(
-        self, order: Ints, earlier: Bools, span: range, size: int, rng: np.random.Generator
-    ) -> Iterator[Bools]:
+    def _batches(self, order: Ints, earlier: Bools, span: range, size: int, rng: Generator) -> Iterator[Bools]:
         for done in range(0, size, _BATCH):
             yield self.rule.draw(order, earlier, span.start, span.stop, min(_BATCH, size - done), rng)

@@ -13,7 +13,6 @@ from ctimpute.files.tables.display_formats import as_displayed
 from ctimpute.files.tables.measurements import holds_measurements
 from ctimpute.files.tables.missing import MISSING, is_marked, spellings
 from ctimpute.files.tables.options import Options, require_size
-from ctimpute.files.tables.times import since_midnight
 
 
 class Declared(NamedTuple):
@@ -56,7 +55,7 @@ def _column(values: pd.Series, options: Options, declared: Declared, measured: l
         exact = column.as_text and not options.fold_case
         values = (column.text() if exact else column.labels()).set_axis(values.index).rename(name)
     elif content == "time":
-        values = pd.to_timedelta(values.map(since_midnight, na_action="ignore")).dt.as_unit("us")
+        values = pd.to_timedelta(values.map(str, na_action="ignore")).dt.as_unit("us")
     values = _without(values, marks)
     if options.labelled(name) and labels:
         absent = is_marked(pd.Index(list(labels)), marks)

@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from typing import Any
 
@@ -32,12 +32,9 @@ def read_xlsx(path: Path, options: Options) -> pd.DataFrame:
     openpyxl = import_extra("openpyxl", "files")
     with zipfile.ZipFile(path) as archive:
         require_size(size=sum(member.file_size for member in archive.infolist()))
-    with (
-        warnings.catch_warnings(),
-        closing(_open(openpyxl, path, True)) as book,
-        closing(_open(openpyxl, path, False)) as formulas,
-    ):
+    with warnings.catch_warnings(), ExitStack() as opened:
         warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions that hold no data
+        book, formulas = (opened.enter_context(closing(_open(openpyxl, path, values))) for values in (True, False))
         filled = [one.title for one in book.worksheets if any(any(row) for row in one.iter_rows(values_only=True))]
         name = chosen(options.sheet, filled, "sheet")
         rows = filled_down(_xlsx_rows(book[name], formulas[name]), _xlsx_merges(book[name]))
@@ -67,9 +64,7 @@ def chosen(given: Any, names: Sequence[str], noun: str) -> str:
 
 
 def _open(openpyxl: Any, path: Path, values: bool) -> Any:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")
-        book = openpyxl.load_workbook(path, read_only=True, data_only=values)
+    book = openpyxl.load_workbook(path, read_only=True, data_only=values)
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some programs write them wrongly
     return book
@@ -95,7 +90,7 @@ def _xlsx_merges(sheet: Any) -> Iterator[Merge]:
     """openpyxl gives them only when it holds the whole workbook in memory, so the sheet's XML is searched."""
     from openpyxl.utils import range_boundaries
 
-    with sheet._get_source() as source:
+    with sheet._get_source() as source:  # noqa: SLF001, RUF100 (openpyxl has no public way to a sheet's XML)
         rest = b""
         while chunk := source.read(_CHUNK):
             tags, end, rest = (rest[-_CHUNK:] + chunk).rpartition(b">")

@@ -24,10 +24,6 @@ def parsed_times(values: Sequence[Any]) -> pd.TimedeltaIndex | None:
     return pd.TimedeltaIndex(list(map(_span, matches))).as_unit("us")
 
 
-def since_midnight(time: dt.time) -> dt.timedelta:
-    return dt.timedelta(hours=time.hour, minutes=time.minute, seconds=time.second, microseconds=time.microsecond)
-
-
 def spelt_time(span: dt.timedelta) -> str:
     """Such as 08:30:00, with hours beyond 24 and no days."""
     hours, rest = divmod(abs(span), dt.timedelta(hours=1))

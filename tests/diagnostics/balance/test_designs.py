@@ -79,7 +79,7 @@ def test_minimisation_can_reach_a_worst_assignment():
 def p_value(x, outcome, real, design, seed, draws=39):
     """The test for a trial with one outcome each, without the imputation and the search around it."""
     baseline = read_baseline(x, None, 4, [])
-    case = AuditedTrial(np.empty(0), outcome, baseline, baseline, baseline.names, real == 1, int(real.sum()), x.index)
+    case = AuditedTrial(np.empty(0), outcome, baseline, baseline, real == 1, int(real.sum()), x.index)
     return randomisation_test(case, design, draws, np.random.default_rng(seed), Deadline(60), []).p_value
 
 
