@@ -1,13 +1,12 @@
 """Plots of courses under other doses; Ahn and Vashist, figures 1 and 8."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from numpy.typing import ArrayLike
 
 from ctimpute.checks import finite_number, is_number, known_column, probability, result_of
 from ctimpute.errors import InputError, listing, quoted
@@ -16,11 +15,11 @@ from ctimpute.plot.scales import spanning
 from ctimpute.plot.style import GROUPS, GUIDE, IMPUTED, OBSERVED, canvas, label_ticks, legend, literal, panels
 from ctimpute.trials import Trajectories
 from ctimpute.trials.longitudinal import positions
+from ctimpute.trials.trajectories.doses import Dose
 from ctimpute.trials.trajectories.panel import Roles
 from ctimpute.trials.trajectories.scenario import make_scenario
 from ctimpute.workers import one_blas_thread
 
-Dose: TypeAlias = ArrayLike | Mapping[Any, Any] | pd.DataFrame
 _MOST_PATIENTS = 36
 _DOSES = 21  # points on a dose-response curve
 

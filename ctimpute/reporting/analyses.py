@@ -34,12 +34,13 @@ def section_for(result: Any) -> Section:
         case Comparison():
             return Section("Test", [Tabular(result.summary(), f"{result.headline()}."), *map(Caution, result.notes)])
         case TippingPoint():
-            title, _, notes = result._parts()
-            points: Sequence[Part] = notes or [Tabular(result.crossings, "Where the conclusion changes.")]
+            points: Sequence[Part] = result.notes or [Tabular(result.crossings, "Where the conclusion changes.")]
             table = Tabular(result.summary, "The effect at each delta.")
-            return Section("Tipping point", [Picture(plot.tipping_point(result), f"{title}."), *points, table])
+            return Section(
+                "Tipping point", [Picture(plot.tipping_point(result), f"{result.headline()}."), *points, table]
+            )
         case Sensitivity():
-            return Section("Sensitivity to rho", [Tabular(result.summary, f"{result._title()}.")])
+            return Section("Sensitivity to rho", [Tabular(result.summary, f"{result.headline()}.")])
         case Augmentation():
             picture = Picture(plot.augmentation(result), "Held-out checks, and what the generated outcomes are worth.")
             table, concerns = Tabular(result.arms, f"{result.headline()}."), map(Caution, result.concerns)

@@ -12,10 +12,9 @@ from ctimpute.errors import InputError
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.normal import square_root
 from ctimpute.kernels.scaling import in_standard_units
-from ctimpute.methods.rho import checked_rho, correlations, rho_for
+from ctimpute.methods.rho import Rho, checked_rho, correlations, rho_for
 from ctimpute.simulate.amputation import logistic_chances
 from ctimpute.simulate.simulation import MOST_GROUPS, MOST_VALUES, Simulation
-from ctimpute.trials.potential.aliases import Rho
 
 _GROUP_SHIFTS = np.array([-0.5, 0.0, 0.5])
 

@@ -88,13 +88,13 @@ def augmentation(
         [30, 30]
     """
     result_of(po, PotentialOutcomes, "ct.spc or ct.mtal")
-    run, trial, seed = po.record.imputations, po.record.trial, recorded_seed(seed)
-    rng, inside, seen = np.random.default_rng(seed), run.training, held_out.followed(run, trial)
+    imputed, trial, seed = po.record.imputations, po.record.trial, recorded_seed(seed)
+    rng, inside, seen = np.random.default_rng(seed), imputed.training, held_out.followed(imputed, trial)
     folds = held_out.deal_folds(trial, seen, rng)
     draws = held_out.held_out_draws(po.record, folds, rng, n_jobs)[:, inside]
-    table = code_table(run.data, inside, earlier=run.columns)
+    table = code_table(imputed.data, inside, earlier=imputed.columns)
     names = [name for name in trial.covariates if not table.is_identifier(name)]
-    x, seen = run.design(names, None, inside), held_out.Followed(*(values[inside] for values in seen))
+    x, seen = imputed.design(names, None, inside), held_out.Followed(*(values[inside] for values in seen))
     real, members = held_out.completed(draws, seen), [trial.assigned[inside] == k for k in range(len(trial.arms))]
     members = [own & seen.known for own in members]
     with one_blas_thread():
@@ -105,7 +105,7 @@ def augmentation(
     found = pd.DataFrame(rows, means.index).assign(effective_n=means.pop("effective_n"))
     concerns = [*_concerns(found), *_disagreements(effects)]
     arms = found[["n", "effective_n", "auc", "p_value", "coverage", "overlap"]]
-    notes = [*_notes(arms, means, run.m), *notes]
+    notes = [*_notes(arms, means, imputed.m), *notes]
     return Augmentation(arms, means, effects, concerns, notes, seed, found["chance"], trial.description)
 
 
@@ -125,8 +125,8 @@ def _overlap(x: Floats, own: Bools, folds: Ints, rng: np.random.Generator) -> di
 
 
 def _means(po: PotentialOutcomes, members: list[Bools]) -> pd.DataFrame:
-    run, result = po.record.imputations, arm_means(po.record)
-    pooled, n, m = result.pooled, int(run.training.sum()), run.m
+    imputed, result = po.record.imputations, arm_means(po.record)
+    pooled, n, m = result.pooled, int(imputed.training.sum()), imputed.m
     completed = [trial_outcomes(po.record, i) for i in range(min(m, _MOST_DESIGNS))]  # they differ only if censored
     variances = [np.mean([y[own, k].var(ddof=1) for y in completed]) for k, own in enumerate(members)]
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -143,14 +143,14 @@ def _means(po: PotentialOutcomes, members: list[Bools]) -> pd.DataFrame:
 
 
 def _effects(po: PotentialOutcomes, names: list[Hashable], y: Floats, x: Floats) -> tuple[pd.DataFrame, list[str]]:
-    run, trial = po.record.imputations, po.record.trial
-    contrasts, assigned = [(arm, trial.arms[0]) for arm in trial.arms[1:]], trial.assigned[run.training]
+    imputed, trial = po.record.imputations, po.record.trial
+    contrasts, assigned = [(arm, trial.arms[0]) for arm in trial.arms[1:]], trial.assigned[imputed.training]
     tables, notes = {"imputed": average_effects(po.record).summary()}, []
     if trial.family == "survival":
         notes.append("There is no augmented estimate, because it does not allow for censoring.")
     else:
-        count = min(run.m, _MOST_DESIGNS) if np.isnan(x).any() else 1
-        designs = [run.design(names, i, run.training) for i in range(count)]
+        count = min(imputed.m, _MOST_DESIGNS) if np.isnan(x).any() else 1
+        designs = [imputed.design(names, i, imputed.training) for i in range(count)]
         if not (randomised := _alike(scaled(x), assigned)):
             notes.append("The arms' covariates differ, so the augmented estimate weights by fitted propensities.")
         try:

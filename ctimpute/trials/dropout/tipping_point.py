@@ -36,23 +36,25 @@ class TippingPoint:
     crossings: pd.DataFrame
 
     def __repr__(self) -> str:
-        return as_text(*self._parts())
+        return as_text(self.headline(), self.crossings if len(self.points) else self.summary, self.notes)
 
     def _repr_html_(self) -> str:
-        return as_html(*self._parts())
+        return as_html(self.headline(), self.crossings if len(self.points) else self.summary, self.notes)
 
-    def _parts(self) -> tuple[str, pd.DataFrame, list[str]]:
-        title = f"Tipping point of {self.contrast}, at the {100 * self.alpha:g}% level"
+    def headline(self) -> str:
+        return f"Tipping point of {self.contrast}, at the {100 * self.alpha:g}% level"
+
+    @property
+    def notes(self) -> list[str]:
+        """Why `points` is empty, if it is."""
         if len(self.points):
-            return title, self.crossings, []
+            return []
         significant = self.summary["significant"]
         if significant.nunique() > 1 and len(self.points.columns) > 1:
             first, second = self.points.columns
-            note = f"The conclusion changes only with {second}. Give it before {first} in deltas."
-        else:
-            verdict = "significant" if significant.all() else "not significant"
-            note = f"The effect is {verdict} at every delta of the grid."
-        return title, self.summary, [note]
+            return [f"The conclusion changes only with {second}. Give it before {first} in deltas."]
+        verdict = "significant" if significant.all() else "not significant"
+        return [f"The effect is {verdict} at every delta of the grid."]
 
 
 def tipping_point(fits: AncovaFits, grids: Mapping[Hashable, Floats], alpha: float) -> TippingPoint:

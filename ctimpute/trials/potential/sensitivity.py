@@ -34,12 +34,12 @@ class Sensitivity:
     _label: str
 
     def __repr__(self) -> str:
-        return as_text(self._title(), self.summary, ())
+        return as_text(self.headline(), self.summary, ())
 
     def _repr_html_(self) -> str:
-        return as_html(self._title(), self.summary, ())
+        return as_html(self.headline(), self.summary, ())
 
-    def _title(self) -> str:
+    def headline(self) -> str:
         turned = counted(int(self.patients["turns"].notna().sum()), "recommendation")
         return f"Sensitivity of {self._label} to rho; {turned} of {len(self.patients):,} turned"
 
