@@ -53,5 +53,5 @@ def blank_advice(flags: Sequence[Hashable]) -> str:
         return ""
     return (
         f'There is only one observed value in {listing(flags)}, so a blank may mean "no", which imputing cannot tell. '
-        f"Fill the blanks in before imputing, as in data[{quoted(flags[0])}].fillna('N'), or with 0 among numbers."
+        f"Fill the blanks in with 'N' or 0 before imputing, or replace the column by data[{quoted(flags[0])}].notna()."
     )

@@ -21,7 +21,7 @@ _LIKE_A_TEST = (
     "The variances behave like p-values: they lie between 0 and 1, and fall steeply as the estimate grows. "
     f"If they are p-values, the pooled figures mean nothing. {_REMEDY}"
 )
-# Labelled, in lower case and with letters alone, of the other columns in a table of results.
+# Categorised, in lower case and with letters alone, of the other columns in a table of results.
 _NO_VARIANCES = {
     "a standard error. Square it": r"se|sem|bse|secoef|stderr(or)?s?|standarderrors?|sd|std",
     "a p-value. Give the squared standard error": r"p|pval(ue)?s?|pr?[tz]",

@@ -15,7 +15,7 @@ from ctimpute.columns.coding import Categories, require_finite
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.formula.expansion import read_formula
 from ctimpute.formula.grammar import calls, columns_in
-from ctimpute.formula.labels import Labelled
+from ctimpute.formula.labels import Categorised
 from ctimpute.formula.limits import shown
 from ctimpute.formula.model_matrix import ModelMatrix
 from ctimpute.imputations.record import Imputations
@@ -47,7 +47,7 @@ class AnalysisModel:
         self.event, self.notes = None, []
         if kind(family) == "Binomial" and self.design.outcome_levels:
             value = self.design.evaluator.variable(left, training[0])
-            assert isinstance(value, Labelled)
+            assert isinstance(value, Categorised)
             self.event = event_of(left, value, list(self.design.outcome_levels))
             self.notes.append(f"The event is {left.text} = {quoted(value.levels[self.event])}.")
         if averaged := self.design.evaluator.averaged:

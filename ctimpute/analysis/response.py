@@ -9,7 +9,7 @@ from ctimpute.analysis.families import is_quasi, kind
 from ctimpute.errors import InputError, counted, listing
 from ctimpute.formula.evaluate import Evaluator, Reader, arrays_of
 from ctimpute.formula.grammar import Call, Node
-from ctimpute.formula.labels import Labelled
+from ctimpute.formula.labels import Categorised
 from ctimpute.kernels.arrays import Bools, Floats
 
 
@@ -40,7 +40,7 @@ def outcome_of(evaluator: Evaluator, parts: Sequence[Node], event: int | None, r
     return y / np.where(trials == 0, 1, trials), trials
 
 
-def event_of(node: Node, value: Labelled, occurring: Sequence[int]) -> int:
+def event_of(node: Node, value: Categorised, occurring: Sequence[int]) -> int:
     """The position of the level that is the event: the second of two, as in R."""
     levels = occurring if len(value.levels) > 2 else range(len(value.levels))
     if len(levels) != 2:

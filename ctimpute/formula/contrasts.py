@@ -10,7 +10,7 @@ from ctimpute.errors import InputError
 from ctimpute.formula.evaluate import Value
 from ctimpute.formula.expansion import Formula
 from ctimpute.formula.grammar import Node
-from ctimpute.formula.labels import Labelled, level_text
+from ctimpute.formula.labels import Categorised, level_text
 from ctimpute.kernels.arrays import Floats
 
 Contrasts: TypeAlias = dict[str, Any]  # by suffix of the name: a column's value at each level, or None for numbers
@@ -26,7 +26,7 @@ def reductions(formula: Formula, values: Mapping[Node, Value]) -> Iterator[dict[
     for term in formula.terms:
         reduced = dict.fromkeys(term, False)
         for node in term:
-            if isinstance(values[node], Labelled):
+            if isinstance(values[node], Categorised):
                 rest = frozenset(term) - {node}
                 candidates = min((earlier[other] for other in rest), key=len, default=[])
                 reduced[node] = any(rest <= one for one in candidates) if rest else has_constant
@@ -39,7 +39,7 @@ def reductions(formula: Formula, values: Mapping[Node, Value]) -> Iterator[dict[
 
 def contrasts(node: Node, value: Value, levels: Sequence[int], *, reduced: bool) -> Contrasts:
     """The columns of a variable. `levels` are the positions of those that occur, if it is categorical."""
-    if not isinstance(value, Labelled):
+    if not isinstance(value, Categorised):
         return dict.fromkeys(value)
     positions = np.arange(len(value.levels))
 

@@ -11,12 +11,12 @@ from ctimpute.errors import InputError, counted, suggestion
 from ctimpute.formula import bases, labels
 from ctimpute.formula.functions import FUNCTIONS, numeric
 from ctimpute.formula.grammar import Call, Literal, Name, Node, columns_in, walk
-from ctimpute.formula.labels import Labelled
+from ctimpute.formula.labels import Categorised
 from ctimpute.formula.limits import shown
 from ctimpute.formula.new_rows import NewRows
 from ctimpute.kernels.arrays import Floats
 
-Value: TypeAlias = Labelled | dict[str, Floats]  # categories, or columns of numbers by the suffix of their name
+Value: TypeAlias = Categorised | dict[str, Floats]  # categories, or columns of numbers by the suffix of their name
 Reader: TypeAlias = Callable[[Hashable], Floats]  # a column's codes, by its name
 Samples: TypeAlias = Callable[[Node], Iterable[Floats]]  # a numeric variable's values to learn from, with none missing
 
@@ -30,7 +30,7 @@ _BASES: dict[str, Callable[..., Any]] = {
     "bs": bases.BSpline,
     "ns": bases.NaturalSpline,
 }
-_FACTORS: dict[str, Callable[..., Labelled]] = {
+_FACTORS: dict[str, Callable[..., Categorised]] = {
     "factor": labels.factor,
     "as.factor": labels.factor,
     "relevel": labels.relevel,
@@ -74,7 +74,7 @@ class Evaluator:
         value = self.variable(node, read)
         if labels.is_logical(value):
             return numeric(value)
-        if isinstance(value, Labelled):
+        if isinstance(value, Categorised):
             raise InputError(
                 f"{node.text!r} holds categories, where this model needs numbers. For an outcome with two levels "
                 "use family='binomial'; for more, pass a function that fits MNLogit or OrderedModel."
@@ -136,7 +136,7 @@ class Evaluator:
         if node.function == "cut":
             return labels.cut(numeric(x), *rest, **options)
         if node.function in _FACTORS:
-            x = x if isinstance(x, Labelled) else labels.from_numbers(x, self._levels(node.arguments[0]))
+            x = x if isinstance(x, Categorised) else labels.from_numbers(x, self._levels(node.arguments[0]))
             return _FACTORS[node.function](x, *rest, **options)
         if node.function in _STATISTICS:
             options.pop("na_rm", None)
@@ -158,7 +158,7 @@ class Evaluator:
         return self._learned[node]
 
 
-def _decoded(column: Column, read: Reader) -> Floats | Labelled:
+def _decoded(column: Column, read: Reader) -> Floats | Categorised:
     """What a formula sees of a column: numbers, days for dates, or categories."""
     # Numbers that are imputed as categories are still numbers in the frame.
     numbers = isinstance(column, Categories) and column.dtype.kind in "iuf" and not column.too_long
@@ -169,7 +169,7 @@ def _decoded(column: Column, read: Reader) -> Floats | Labelled:
     if not isinstance(column, Categories):
         return codes
     ordered = column.kind is Kind.ORDERED or bool(getattr(column.dtype, "ordered", False))
-    value = Labelled(codes, tuple(column.levels.tolist()), ordered=ordered)
+    value = Categorised(codes, tuple(column.levels.tolist()), ordered=ordered)
     return value.lookup(value.levels) if numbers else value
 
 
@@ -182,11 +182,11 @@ def _no_samples(node: Node) -> Iterable[Floats]:
 
 def arrays_of(value: Value) -> list[Floats]:
     """A variable's codes, or its columns of numbers."""
-    return [value.codes] if isinstance(value, Labelled) else list(value.values())
+    return [value.codes] if isinstance(value, Categorised) else list(value.values())
 
 
 def is_column(value: Any) -> bool:
-    array = value.codes if isinstance(value, Labelled) else value
+    array = value.codes if isinstance(value, Categorised) else value
     return isinstance(array, np.ndarray) and array.ndim > 0
 
 

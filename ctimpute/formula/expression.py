@@ -9,7 +9,7 @@ from ctimpute.columns.coding import Column
 from ctimpute.errors import InputError
 from ctimpute.formula.evaluate import Evaluator, Reader
 from ctimpute.formula.grammar import Node, calls, columns_in, parse
-from ctimpute.formula.labels import Labelled
+from ctimpute.formula.labels import Categorised
 
 
 def evaluator_while_imputing(variables: list[Node], columns: Mapping[Hashable, Column]) -> Evaluator:
@@ -35,7 +35,7 @@ class Expression:
     def __call__(self, read: Reader) -> np.ndarray:
         """The value in each row: floats, or objects if it is text. NaN where an input is missing."""
         value = self._evaluator.value(self._node, read)
-        if isinstance(value, Labelled):
+        if isinstance(value, Categorised):
             return value.lookup(value.levels, float if all(isinstance(one, Real) for one in value.levels) else object)
         if not isinstance(value, np.ndarray | Real | str):
             raise InputError(f"{self.source!r} must give one value for each row. Write it like 'I(a + b)'.")

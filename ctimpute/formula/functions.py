@@ -1,6 +1,6 @@
 """The operators and functions that work row by row inside a formula.
 
-A value is an array whose last axis is the rows, `Labelled`, a constant, or a tuple of constants.
+A value is an array whose last axis is the rows, `Categorised`, a constant, or a tuple of constants.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from scipy import special
 from ctimpute.checks import is_number
 from ctimpute.errors import InputError
 from ctimpute.formula.grammar import SUBTRACTED
-from ctimpute.formula.labels import Coding, Labelled, is_logical, level_text, logical
+from ctimpute.formula.labels import Categorised, Coding, is_logical, level_text, logical
 from ctimpute.formula.limits import MOST_CONSTANTS
 
 
@@ -32,19 +32,23 @@ def _on_numbers(function: Callable[..., Any], count: int, *values: Any) -> Any:
     return function(*map(numeric, values))
 
 
-def _compare(function: Any, left: Any, right: Any) -> Labelled:
-    if isinstance(left, Labelled) and isinstance(right, Labelled) and not (is_logical(left) and is_logical(right)):
+def _compare(function: Any, left: Any, right: Any) -> Categorised:
+    if (
+        isinstance(left, Categorised)
+        and isinstance(right, Categorised)
+        and not (is_logical(left) and is_logical(right))
+    ):
         _require_order(function, left.ordered and right.ordered and left.levels == right.levels)
         left, right = left.codes, right.recoded(left.levels)
-    elif isinstance(left, Labelled) and not is_logical(left):
+    elif isinstance(left, Categorised) and not is_logical(left):
         left, right = _level_pair(function, left, right)
-    elif isinstance(right, Labelled) and not is_logical(right):
+    elif isinstance(right, Categorised) and not is_logical(right):
         right, left = _level_pair(function, right, left)
     left, right = numeric(left), numeric(right)
     return logical(function(left, right), left, right)
 
 
-def _level_pair(function: Any, labels: Labelled, other: Any) -> tuple[Any, Any]:
+def _level_pair(function: Any, labels: Categorised, other: Any) -> tuple[Any, Any]:
     if isinstance(other, np.ndarray):
         raise InputError("It compares categories with a column of numbers.")
     _require_order(function, labels.ordered)
@@ -56,16 +60,16 @@ def _require_order(function: Any, ordered: bool) -> None:
         raise InputError("The categories have no order in common. Make them an ordered categorical, or use %in%.")
 
 
-def _either(decisive: float, left: Any, right: Any) -> Labelled:
+def _either(decisive: float, left: Any, right: Any) -> Categorised:
     """R's three-valued logic: one decisive side settles it, even if the other is missing."""
     left, right = np.abs(np.sign(numeric(left))), np.abs(np.sign(numeric(right)))
     undecided = np.where(np.isnan(left + right), np.nan, 1 - decisive)
     return logical(np.where((left == decisive) | (right == decisive), decisive, undecided))
 
 
-def _is_in(x: Any, choices: Any) -> Labelled:
+def _is_in(x: Any, choices: Any) -> Categorised:
     choices = choices if isinstance(choices, tuple) else (choices,)
-    if isinstance(x, Labelled):
+    if isinstance(x, Categorised):
         return logical(np.isin(x.codes, [x.position(choice) for choice in choices]), x.codes)
     if not all(isinstance(choice, float | bool) for choice in choices):
         raise InputError("Numbers can be looked for only among numbers, as in x %in% c(1, 2).")
@@ -74,28 +78,28 @@ def _is_in(x: Any, choices: Any) -> Labelled:
 
 def _if_else(test: Any, yes: Any, no: Any) -> Any:
     test = numeric(test)
-    if not any(isinstance(branch, str | Labelled) and not is_logical(branch) for branch in (yes, no)):
+    if not any(isinstance(branch, str | Categorised) and not is_logical(branch) for branch in (yes, no)):
         return np.where(np.isnan(test), np.nan, np.where(test != 0, numeric(yes), numeric(no)))
     yes, no = _as_labels(yes), _as_labels(no)
     union = {*yes.levels, *no.levels}
     declared = (branch.levels for branch in (yes, no) if len(branch.levels) == len(union))
     levels = next(declared, tuple(sorted(union, key=level_text)))
-    return Labelled(_if_else(test, yes.recoded(levels), no.recoded(levels)), levels)
+    return Categorised(_if_else(test, yes.recoded(levels), no.recoded(levels)), levels)
 
 
-def _as_labels(branch: Any) -> Labelled:
+def _as_labels(branch: Any) -> Categorised:
     if isinstance(branch, str):
-        return Labelled(np.zeros(()), (branch,))
+        return Categorised(np.zeros(()), (branch,))
     if isinstance(branch, float) and np.isnan(branch):
-        return Labelled(np.full((), np.nan), ())
-    if not isinstance(branch, Labelled) or is_logical(branch):
+        return Categorised(np.full((), np.nan), ())
+    if not isinstance(branch, Categorised) or is_logical(branch):
         raise InputError("One result is text and the other is not. Quote both, or neither.")
     return branch
 
 
 def _as_numeric(x: Any) -> Any:
     """As in R, a category becomes its position, counted from 1."""
-    return x.codes + 1 if isinstance(x, Labelled) and not is_logical(x) else numeric(x)
+    return x.codes + 1 if isinstance(x, Categorised) and not is_logical(x) else numeric(x)
 
 
 def _log(x: Any, base: Any = None) -> Any:
@@ -158,7 +162,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "round": _round,
     "pmin": lambda *values: reduce(np.minimum, map(numeric, values)),
     "pmax": lambda *values: reduce(np.maximum, map(numeric, values)),
-    "is.na": lambda x: logical(np.isnan(x.codes if isinstance(x, Labelled) else numeric(x))),
+    "is.na": lambda x: logical(np.isnan(x.codes if isinstance(x, Categorised) else numeric(x))),
     "as.numeric": _as_numeric,
     "as.integer": lambda x: np.trunc(_as_numeric(x)),
 }

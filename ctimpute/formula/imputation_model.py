@@ -13,7 +13,7 @@ from ctimpute.formula.expansion import read_formula, sides
 from ctimpute.formula.expression import evaluator_while_imputing
 from ctimpute.formula.functions import numeric
 from ctimpute.formula.grammar import Call, Name, Node, columns_in, walk
-from ctimpute.formula.labels import Labelled, Levels
+from ctimpute.formula.labels import Categorised, Levels
 from ctimpute.formula.limits import MOST_TERM_COLUMNS
 from ctimpute.formula.model_matrix import formula_terms
 from ctimpute.formula.terms import Computed, Factor, Number, Term, main_effect
@@ -44,7 +44,7 @@ def predictor_terms(
         raise InputError(f"{source!r} has an offset, which an imputation model cannot have. Make it a term.")
     evaluator = evaluator_while_imputing(formula.variables, columns)
     values = evaluator.learn(formula.variables, read, partial(_observed, evaluator, read))
-    levels = {node: _levels(value) for node, value in values.items() if isinstance(value, Labelled)}
+    levels = {node: _levels(value) for node, value in values.items() if isinstance(value, Categorised)}
     terms = formula_terms(formula, values, levels, partial(_factor, evaluator, read), widest_term=MOST_TERM_COLUMNS)
     return [Term(factors) for factors in terms]
 
@@ -57,7 +57,7 @@ def _observed(evaluator: Evaluator, read: Reader, node: Node) -> Iterator[Floats
     yield values
 
 
-def _levels(value: Labelled) -> Levels:
+def _levels(value: Categorised) -> Levels:
     """The levels that are observed; or all, if that leaves nothing to compare, since imputed rows may have others."""
     seen = {i: value.levels[i] for i in distinct(value.codes).astype(int).tolist()}
     return seen if len(seen) > 1 else dict(enumerate(value.levels))

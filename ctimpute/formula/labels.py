@@ -16,7 +16,7 @@ Levels: TypeAlias = dict[int, Any]  # some levels of a categorical variable, by 
 
 
 @dataclass(frozen=True, eq=False)
-class Labelled:
+class Categorised:
     """Positions in `levels`, with NaN for missing."""
 
     codes: Floats
@@ -27,15 +27,15 @@ class Labelled:
 
     def position(self, level: Any) -> int:
         """Where a level stands. As in R, the text '2' finds the level 2."""
-        if isinstance(level, np.ndarray | dict | Labelled):
+        if isinstance(level, np.ndarray | dict | Categorised):
             raise InputError("A level is one number or one piece of text.")
         for wanted in (level, level_text(level)):
-            if wanted in self._positions:
-                return self._positions[wanted]
+            if wanted in self.positions:
+                return self.positions[wanted]
         raise InputError(f"There is no level {quoted(level)}. {suggestion(level, self.levels)}")
 
     @cached_property
-    def _positions(self) -> dict[Any, int]:
+    def positions(self) -> dict[Any, int]:
         return {level_text(v): i for i, v in enumerate(self.levels)} | {v: i for i, v in enumerate(self.levels)}
 
     def lookup(self, values: Sequence[Any] | np.ndarray, dtype: type = float) -> np.ndarray:
@@ -45,7 +45,7 @@ class Labelled:
 
     def recoded(self, levels: Sequence[Any]) -> Floats:
         """The positions among other levels, with -1 for a level that they lack."""
-        positions = Labelled(self.codes, tuple(levels))._positions
+        positions = Categorised(self.codes, tuple(levels)).positions
         return self.lookup([positions.get(level, positions.get(level_text(level), -1)) for level in self.levels])
 
 
@@ -54,25 +54,25 @@ def level_text(level: Any) -> str:
     return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
 
 
-def logical(values: Any, *operands: Any) -> Labelled:
+def logical(values: Any, *operands: Any) -> Categorised:
     """True and false, and missing where an operand is."""
     codes = np.asarray(values, dtype=float)
     for operand in operands:
         codes = np.where(np.isnan(operand), np.nan, codes)
-    return Labelled(codes, (False, True))
+    return Categorised(codes, (False, True))
 
 
 def is_logical(value: Any) -> bool:
-    return isinstance(value, Labelled) and all(isinstance(level, bool) for level in value.levels)
+    return isinstance(value, Categorised) and all(isinstance(level, bool) for level in value.levels)
 
 
-def from_numbers(x: Floats, levels: Floats) -> Labelled:
+def from_numbers(x: Floats, levels: Floats) -> Categorised:
     """`levels` are sorted. A value that is not among them is missing."""
     positions = np.searchsorted(levels, x)
-    return Labelled(np.where(np.append(levels, np.nan)[positions] == x, positions, np.nan), tuple(levels.tolist()))
+    return Categorised(np.where(np.append(levels, np.nan)[positions] == x, positions, np.nan), tuple(levels.tolist()))
 
 
-def factor(x: Labelled, levels: Any = None, labels: Any = None, ordered: Any = False) -> Labelled:
+def factor(x: Categorised, levels: Any = None, labels: Any = None, ordered: Any = False) -> Categorised:
     ordered = flag(ordered, "ordered") or x.ordered
     if levels is not None:
         order = [x.position(level) for level in _several(levels)]
@@ -83,15 +83,15 @@ def factor(x: Labelled, levels: Any = None, labels: Any = None, ordered: Any = F
         if left_out := [x.levels[i] for i in occurring if i not in places]:
             raise InputError(f"levels leaves out {listing(left_out)}. List every level that occurs.")
         codes = x.lookup([places.get(i, np.nan) for i in range(len(x.levels))])
-        x = Labelled(codes, tuple(x.levels[i] for i in order))
+        x = Categorised(codes, tuple(x.levels[i] for i in order))
     if labels is not None:
         if not len(set(_several(labels))) == len(_several(labels)) == len(x.levels):
             raise InputError(f"labels needs one distinct label for each of {listing(x.levels)}.")
-        x = Labelled(x.codes, _several(labels))
+        x = Categorised(x.codes, _several(labels))
     return replace(x, ordered=ordered)
 
 
-def relevel(x: Labelled, ref: Any) -> Labelled:
+def relevel(x: Categorised, ref: Any) -> Categorised:
     """As in R, a number is a position among the levels, and text is a level."""
     if isinstance(ref, float) and ref not in range(1, len(x.levels) + 1):
         raise InputError(f"A number is a position from 1 to {len(x.levels)}. To name a level, quote it.")
@@ -100,7 +100,7 @@ def relevel(x: Labelled, ref: Any) -> Labelled:
     return replace(moved, reference=first)
 
 
-def coded(x: Labelled, contrast: Any = None, levels: Any = None) -> Labelled:
+def coded(x: Categorised, contrast: Any = None, levels: Any = None) -> Categorised:
     """C(x), C(x, Treatment('placebo')) or C(x, Sum)."""
     x = factor(x, levels)
     if contrast is None:
@@ -118,7 +118,7 @@ class Coding:
     sum_to_zero: bool = False
 
 
-def cut(x: Floats, breaks: Any, labels: Any = None, right: Any = True, include_lowest: Any = False) -> Labelled:
+def cut(x: Floats, breaks: Any, labels: Any = None, right: Any = True, include_lowest: Any = False) -> Categorised:
     edges = np.unique(np.asarray(breaks, dtype=float))
     if len(edges) > MOST_BREAKS:
         raise InputError(f"cut takes at most {MOST_BREAKS:,} breaks. Give fewer.")
@@ -137,7 +137,7 @@ def cut(x: Floats, breaks: Any, labels: Any = None, right: Any = True, include_l
     if len(set(texts)) < len(texts):  # six digits do not tell them apart
         texts = [level_text(edge) for edge in edges.tolist()]
     names = tuple(f"{a}{texts[i]},{texts[i + 1]}{b}" for i, (a, b) in enumerate(brackets))
-    return factor(Labelled(np.where(np.isnan(x), np.nan, codes), names), labels=labels)
+    return factor(Categorised(np.where(np.isnan(x), np.nan, codes), names), labels=labels)
 
 
 def _several(values: Any) -> tuple[Any, ...]:

@@ -17,7 +17,7 @@ from ctimpute.formula.evaluate import Evaluator, Reader, Value, arrays_of
 from ctimpute.formula.expansion import Formula
 from ctimpute.formula.functions import numeric
 from ctimpute.formula.grammar import Name, Node
-from ctimpute.formula.labels import Labelled, Levels
+from ctimpute.formula.labels import Categorised, Levels
 from ctimpute.formula.limits import MOST_COEFFICIENTS, shown
 from ctimpute.formula.new_rows import NewRows
 from ctimpute.formula.terms import Computed, Factor, Term, main_effect
@@ -81,13 +81,16 @@ class ModelMatrix:
     @classmethod
     def of_columns(cls, columns: Sequence[Column], read: Reader, *, intercept: bool = True) -> Self:
         """Each column's number, or an indicator for each level among these rows. An intercept replaces the first."""
-        terms = tuple(main_effect(column, read(column.name), reduced=intercept) for column in columns)
-        levels: dict[Node, Levels] = {
-            Name(one.name, str(one.name)): {i: one.levels[i] for i in distinct(read(one.name)).astype(int).tolist()}
-            for one in columns
-            if isinstance(one, Categories)
-        }
-        return cls(terms, intercept, Evaluator({column.name: column for column in columns}), levels)
+        terms, levels = [], dict[Node, Levels]()
+        for column in columns:
+            codes = read(column.name)
+            if isinstance(column, Categories):
+                seen = {i: column.levels[i] for i in distinct(codes).astype(int).tolist()}
+                if not seen:
+                    continue
+                levels[Name(column.name, str(column.name))] = seen
+            terms.append(main_effect(column, codes, reduced=intercept))
+        return cls(tuple(terms), intercept, Evaluator({column.name: column for column in columns}), levels)
 
     @cached_property
     def labels(self) -> tuple[str, ...]:
@@ -159,7 +162,7 @@ def _samples(evaluator: Evaluator, training: Sequence[Reader], node: Node) -> It
 
 def _occurring_levels(evaluator: Evaluator, first: dict[Node, Value], training: Sequence[Reader]) -> dict[Any, Levels]:
     """The levels that occur in a complete row of some imputation. As in R, the others are dropped."""
-    levels = {node: value.levels for node, value in first.items() if isinstance(value, Labelled)}
+    levels = {node: value.levels for node, value in first.items() if isinstance(value, Categorised)}
     seen = {node: np.zeros(len(own), bool) for node, own in levels.items()}
     for read in training:
         if all(found.all() for found in seen.values()):

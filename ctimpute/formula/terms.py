@@ -138,7 +138,7 @@ class Term:
 
     @cached_property
     def key(self) -> Hashable:
-        """Equal only for terms that give the same columns. Labelled would not do: odd names can make two alike."""
+        """Equal only for terms that give the same columns. Categorised would not do: odd names can make two alike."""
         return tuple(factor.key for factor in self.factors)
 
     def raw(self, read: Reader) -> Floats:
