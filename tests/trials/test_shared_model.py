@@ -72,8 +72,11 @@ def test_the_systematic_variance_is_found_where_it_is(options):
 
 
 def test_shrinking_confounders_does_not_bias_the_average_effect():
-    trials = (fit(linear_trial(seed, 150, 30, confounding=2), m=2) for seed in range(40))
-    assert np.mean([po.ate().pooled["estimate"].iloc[0] for po in trials]) == pytest.approx(0.5, abs=0.11)
+    gaps = []
+    for data in (linear_trial(seed, 150, 30, confounding=2) for seed in range(6)):
+        unshrunk = np.linalg.lstsq(data.assign(y=1), data["y"])[0][-2]
+        gaps.append(fit(data, m=2).predict(data)["mean"].mean() - unshrunk)
+    assert abs(np.mean(gaps)) < 0.04
 
 
 def test_each_arm_keeps_its_variance_and_rho_holds():

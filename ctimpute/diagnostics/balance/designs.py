@@ -3,17 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
+from numpy.typing import ArrayLike
 
 from ctimpute import checks
 from ctimpute.columns.coding import Categories
 from ctimpute.columns.kinds import describe
 from ctimpute.diagnostics.balance import arrival
 from ctimpute.diagnostics.balance.audited_trial import read_vector, treated_count
-from ctimpute.diagnostics.balance.baseline import SCORES, Baseline, log_uncut, read_baseline, read_weights
+from ctimpute.diagnostics.balance.baseline import SCORES, Baseline, Weights, log_uncut, read_baseline, read_weights
 from ctimpute.diagnostics.balance.deadline import Deadline, read_time_limit
 from ctimpute.diagnostics.balance.randomisers import Minimising, Randomiser, Rejecting, Shuffling, accepting
 from ctimpute.diagnostics.inputs import user_frame, warn_of
@@ -24,14 +26,6 @@ from ctimpute.kernels.balance.minimisation import Rule
 from ctimpute.workers import one_blas_thread
 
 _MOST_CELLS = 200_000_000  # of assignments by patients, which take 1.6 GB as numbers
-
-
-class Cohort(NamedTuple):
-    """Whom a design assigns. `given` names every covariate, with those that `baseline` has dropped as constant."""
-
-    baseline: Baseline
-    given: tuple[Hashable, ...]
-    ids: pd.Index
 
 
 class Design(ABC):
@@ -46,11 +40,24 @@ class Design(ABC):
         size: int | None = None,
         n_treated: int | None = None,
         time_limit: float = 60,
-        seed: int | np.random.Generator | None = None,
+        seed: int | Generator | None = None,
     ) -> np.ndarray:
-        """Assign these patients: a vector with 1 for the treated, or with `size`, that many such rows.
+        """Assign these patients.
 
-        `n_treated` defaults to half, rounded down. Minimisation does not fix it, and takes `share` instead.
+        Args:
+            covariates: The baseline columns, with a row for each patient.
+            size: The number of assignments, if several are wanted.
+            n_treated: The default is half, rounded down. Minimisation does not fix it, and takes `share` instead.
+            time_limit: Seconds, after which it gives up.
+            seed: One seed gives one result.
+
+        Returns:
+            A vector with 1 for the treated, or with `size`, that many such rows.
+
+        Examples:
+            >>> patients = pd.DataFrame({"sex": list("ffffmmmm")})
+            >>> ct.diagnostics.Rerandomisation().draw(patients, size=3, seed=1).shape
+            (3, 8)
         """
         deadline, rng = Deadline(read_time_limit(time_limit)), np.random.default_rng(checks.recorded_seed(seed))
         frame = user_frame(covariates, "covariates")
@@ -60,7 +67,7 @@ class Design(ABC):
         n, n1 = len(frame), treated_count(len(frame), n_treated)
         with one_blas_thread():
             blind = isinstance(self, CompleteRandomisation)  # it needs no covariate, so none is checked
-            randomiser = Shuffling(n1) if blind else self.randomiser(_cohort(frame, self), n1, rng, deadline)
+            randomiser = Shuffling(n1) if blind else self.randomiser(_read(frame, self), frame.index, n1, rng, deadline)
             order = np.arange(n) if randomiser.order is None else randomiser.order
             drawn = randomiser.draw(order, np.zeros(n, dtype=bool), range(n), count, rng, deadline)
         if deadline.missed:
@@ -71,17 +78,23 @@ class Design(ABC):
         return assignments[0] if size is None else assignments
 
     @abstractmethod
-    def randomiser(self, cohort: Cohort, n1: int, rng: np.random.Generator, deadline: Deadline) -> Randomiser:
+    def randomiser(self, baseline: Baseline, ids: pd.Index, n1: int, rng: Generator, deadline: Deadline) -> Randomiser:
         """This design, for these patients."""
 
 
 @dataclass(frozen=True)
 class CompleteRandomisation(Design):
-    """Every assignment with the trial's group sizes is equally likely."""
+    """Every assignment with the trial's group sizes is equally likely.
+
+    Examples:
+        >>> patients = pd.DataFrame({"sex": list("ffffmmmm")})
+        >>> int(ct.diagnostics.CompleteRandomisation().draw(patients, seed=1).sum())
+        4
+    """
 
     label: ClassVar[str] = "complete randomisation"
 
-    def randomiser(self, cohort: Cohort, n1: int, rng: np.random.Generator, deadline: Deadline) -> Randomiser:
+    def randomiser(self, baseline: Baseline, ids: pd.Index, n1: int, rng: Generator, deadline: Deadline) -> Randomiser:
         return Shuffling(n1)
 
 
@@ -94,7 +107,17 @@ class Rerandomisation(Design):
         threshold: The largest imbalance accepted, in place of `acceptance`.
         score: "smd_l1", "smd_linf" or "pocock_simon".
         covariates: The names of those that the design balances. The default is all.
-        weights, bins: As in `balance`.
+        weights: The covariates' weights in the score, as a dict by name or a list in their order. The default is 1.
+        bins: The number of quantile groups into which Pocock and Simon's score cuts a number.
+
+    Examples:
+        >>> patients = pd.DataFrame({"sex": list("ffffmmmm")})
+        >>> treated = ct.diagnostics.Rerandomisation(threshold=0.01).draw(patients, seed=1)
+        >>> patients[treated == 1]["sex"].tolist()
+        ['f', 'f', 'm', 'm']
+
+    References:
+        Morgan and Rubin (2012), Annals of Statistics 40, 1263-1282.
     """
 
     label: ClassVar[str] = "rerandomisation"
@@ -102,7 +125,7 @@ class Rerandomisation(Design):
     threshold: float | None = None
     score: str = "smd_l1"
     covariates: Sequence[Hashable] | None = None
-    weights: Any = None
+    weights: Weights = None
     bins: int = 4
 
     def __post_init__(self) -> None:
@@ -115,8 +138,8 @@ class Rerandomisation(Design):
         else:
             raise InputError("Rerandomisation takes acceptance or threshold, not both. Leave one out.")
 
-    def randomiser(self, cohort: Cohort, n1: int, rng: np.random.Generator, deadline: Deadline) -> Randomiser:
-        imbalance = _balanced_on(cohort, self).imbalance(self.score, n1)
+    def randomiser(self, baseline: Baseline, ids: pd.Index, n1: int, rng: Generator, deadline: Deadline) -> Randomiser:
+        imbalance = _balanced_on(baseline, self).imbalance(self.score, n1)
         if self.threshold is None:
             return accepting(imbalance, self.acceptance or 0.1, rng, deadline.share(0.4))
         if self.threshold < imbalance.floor - imbalance.slack:
@@ -137,16 +160,26 @@ class Minimisation(Design):
         burn_in: How many of the first patients are assigned by `share` alone.
         order: Each patient's time or rank of arrival. The default is the order of the rows.
         covariates: The names of those that the design balances. The default is all.
-        weights, bins: As in `balance`.
+        weights: The covariates' weights in the score, as a dict by name or a list in their order. The default is 1.
+        bins: The number of quantile groups into which Pocock and Simon's score cuts a number.
+
+    Examples:
+        >>> patients = pd.DataFrame({"sex": list("ffffmmmm")})
+        >>> treated = ct.diagnostics.Minimisation(p=1).draw(patients, seed=1)
+        >>> patients[treated == 1]["sex"].tolist()
+        ['f', 'f', 'm', 'm']
+
+    References:
+        Pocock and Simon (1975), Biometrics 31, 103-115.
     """
 
     label: ClassVar[str] = "minimisation"
     p: float = 0.8
     share: float = 0.5
     burn_in: int = 0
-    order: Any = field(default=None, repr=False)
+    order: ArrayLike | None = field(default=None, repr=False)
     covariates: Sequence[Hashable] | None = None
-    weights: Any = None
+    weights: Weights = None
     bins: int = 4
 
     def __post_init__(self) -> None:
@@ -158,14 +191,32 @@ class Minimisation(Design):
     def arrival_order(
         self,
         covariates: pd.DataFrame,
-        assignment: Any,
+        assignment: ArrayLike,
         *,
         time_limit: float = 10,
-        seed: int | np.random.Generator | None = None,
+        seed: int | Generator | None = None,
     ) -> arrival.Arrival:
-        """Search for an order of arrival in which this design would give the 0/1 `assignment`; the paper's figure 3.
+        """Search for an order of arrival in which this design would give the `assignment`.
 
         In such an order every patient's arm is the preferred one, or a tie, so that even p = 1 can lead to it.
+
+        Args:
+            covariates: The baseline columns, with a row for each patient.
+            assignment: 1 for each treated patient, and 0 for each control.
+            time_limit: Seconds. When they run out, it returns the best order found, and warns.
+            seed: One seed gives one result.
+
+        Returns:
+            The `order`, and whether it `reached` the assignment.
+
+        Examples:
+            >>> patients = pd.DataFrame({"sex": list("ffffmmmm")})
+            >>> ct.diagnostics.Minimisation().arrival_order(patients, [1, 1, 0, 0, 1, 1, 0, 0], seed=1).reached
+            True
+
+        References:
+            Babaei, Alemohammad and Baraniuk, "Covariate balancing methods for randomized controlled trials are not
+            adversarially robust", figure 3.
         """
         deadline, seed = Deadline(read_time_limit(time_limit)), checks.recorded_seed(seed)
         frame = user_frame(covariates, "covariates")
@@ -175,13 +226,13 @@ class Minimisation(Design):
         treated = labels.to_numpy(dtype=bool)
         treated_count(len(treated), None, treated)
         with one_blas_thread():
-            return arrival.search(self._rule(_cohort(frame, self)), treated, seed, deadline)
+            return arrival.search(self._rule(_read(frame, self)), treated, seed, deadline)
 
-    def randomiser(self, cohort: Cohort, n1: int, rng: np.random.Generator, deadline: Deadline) -> Randomiser:
-        return Minimising(self._rule(cohort), self._order(cohort.ids))
+    def randomiser(self, baseline: Baseline, ids: pd.Index, n1: int, rng: Generator, deadline: Deadline) -> Randomiser:
+        return Minimising(self._rule(baseline), self._order(ids))
 
-    def _rule(self, cohort: Cohort) -> Rule:
-        baseline = _balanced_on(cohort, self)
+    def _rule(self, baseline: Baseline) -> Rule:
+        baseline = _balanced_on(baseline, self)
         return Rule(baseline.categories(), baseline.weights, float(self.p), float(self.share), int(self.burn_in))
 
     def _order(self, index: pd.Index) -> Ints:
@@ -217,21 +268,21 @@ def _chosen(design: Any, given: Sequence[Hashable]) -> list[Hashable]:
     return checks.known_columns(names, given, "The design's covariates")
 
 
-def _cohort(frame: pd.DataFrame, design: Any) -> Cohort:
+def _read(frame: pd.DataFrame, design: Any) -> Baseline:
     """Read the columns that a design uses. There is no result to log to, so the warning says it all."""
     names, log_entries = _chosen(design, list(frame.columns)), list[LogEntry]()
     baseline = read_baseline(frame[names], None, design.bins, log_entries)
     if isinstance(design, Minimisation) or design.score == "pocock_simon":
         log_uncut(baseline, log_entries)
     warn_of(log_entries, joint=" ")
-    return Cohort(baseline, tuple(names), frame.index)
+    return baseline
 
 
-def _balanced_on(cohort: Cohort, design: Rerandomisation | Minimisation) -> Baseline:
+def _balanced_on(every: Baseline, design: Rerandomisation | Minimisation) -> Baseline:
     """The design's own covariates, weights and bins."""
-    names = _chosen(design, cohort.given)
+    names = _chosen(design, every.given)
     weights = dict(zip(names, read_weights(design.weights, names), strict=True))
-    baseline = cohort.baseline.columns([k for k, name in enumerate(cohort.baseline.names) if weights.get(name)])
+    baseline = every.columns([k for k, name in enumerate(every.names) if weights.get(name)])
     if not baseline.names:
         raise InputError("The design has no covariate that varies and has a weight above 0. Give it one.")
     return replace(baseline, weights=np.array([weights[name] for name in baseline.names]), bins=int(design.bins))
