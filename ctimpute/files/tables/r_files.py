@@ -13,14 +13,14 @@ from ctimpute.errors import InputError, quoted
 Attributes = Mapping[str, Any]
 
 
-class Labelled(NamedTuple):
+class WithLabels(NamedTuple):
     """A column or a frame, with the value labels that haven gave it. A frame's are by column."""
 
     values: Any
     labels: dict[Any, Any]
 
 
-def r_frames(path: Path, encoding: str | None = None) -> dict[str, Labelled]:
+def r_frames(path: Path, encoding: str | None = None) -> dict[str, WithLabels]:
     """Each data frame, by its name. `encoding` is that of text for which R declared none."""
     import rdata
 
@@ -41,19 +41,19 @@ def r_frames(path: Path, encoding: str | None = None) -> dict[str, Labelled]:
         read = rdata.read_rds if path.suffix.lower() == ".rds" else rdata.read_rda
         found = read(path, constructor_dict=classes, default_encoding=encoding, force_default_encoding=bool(encoding))
     objects = (found if isinstance(found, Mapping) else {path.stem: found}).items()
-    return {str(k): one for k, one in objects if isinstance(one, Labelled) and isinstance(one.values, pd.DataFrame)}
+    return {str(k): one for k, one in objects if isinstance(one, WithLabels) and isinstance(one.values, pd.DataFrame)}
 
 
-def _frame(columns: Mapping[str, Any], attributes: Attributes) -> Labelled:
+def _frame(columns: Mapping[str, Any], attributes: Attributes) -> WithLabels:
     if len(names := list(map(str, attributes["names"]))) > len(columns):
         raise InputError(f"More than one column is named {quoted(max(names, key=names.count))}. Rename them.")
-    parts = {str(name): one if isinstance(one, Labelled) else Labelled(one, {}) for name, one in columns.items()}
+    parts = {str(name): one if isinstance(one, WithLabels) else WithLabels(one, {}) for name, one in columns.items()}
     frame = pd.DataFrame({name: _column(one.values, name) for name, one in parts.items()})
     rows = attributes.get("row.names", ())
     stored = len(rows) == len(frame) and not np.ma.is_masked(rows)  # R keeps only the count of automatic names
     if stored and list(map(str, rows)) != list(map(str, frame.index + 1)):
         frame.index = np.asarray(rows).tolist()
-    return Labelled(frame, {name: one.labels for name, one in parts.items()})
+    return WithLabels(frame, {name: one.labels for name, one in parts.items()})
 
 
 def _column(values: Any, name: str) -> Any:
@@ -80,7 +80,7 @@ def _factor(codes: Any, attributes: Attributes, ordered: bool) -> Any:
     return pd.Categorical(labels, [one for one in levels if one is not None], ordered)
 
 
-def _labelled(values: Any, attributes: Attributes) -> Labelled:
+def _labelled(values: Any, attributes: Attributes) -> WithLabels:
     """The values that SPSS declared missing are missing, and their labels are no levels."""
 
     def declared(codes: Any) -> np.ndarray:
@@ -92,9 +92,9 @@ def _labelled(values: Any, attributes: Attributes) -> Labelled:
     absent, codes = declared(values), attributes.get("labels")
     values = np.where(absent, None, values) if values.dtype.kind in "OU" else np.ma.masked_where(absent, values)
     if codes is None or not hasattr(codes, "dims"):  # rdata drops the names of codes that are text
-        return Labelled(values, {})
+        return WithLabels(values, {})
     codes = codes[~declared(codes.values)]
-    return Labelled(values, dict(zip(codes.values.tolist(), codes[codes.dims[0]].values.tolist(), strict=True)))
+    return WithLabels(values, dict(zip(codes.values.tolist(), codes[codes.dims[0]].values.tolist(), strict=True)))
 
 
 def _integer64(values: Any, _: Attributes) -> Any:
