@@ -26,6 +26,7 @@ _LOG_SHARED = np.arange(-6, 9.0, 1.25)  # log g1: the covariates explain from 0.
 _LOG_DIFFERENT = np.arange(-6, 7.0, 0.5)  # log g2, whose grid costs nothing to refine
 _FLAT = 10.0  # the prior sd of a propensity's slope, in standard deviations of the noise
 _ROWS_A_PREDICTOR = 3  # with fewer, the propensities get a ridge, or they would reproduce the arms
+_NEGLIGIBLE = 1e-4  # a chance on the grid
 _REFINEMENTS = 2  # of the point at which the likelihood is taken as quadratic
 
 
@@ -167,6 +168,15 @@ class NormalArms:
         intercepts = self.means[:, -1] - np.sum(self.means[:, :-1] * slopes, axis=1)
         at_zero = levels[:, None] - self.means[:, None, :-1] @ deviations
         return np.sqrt(variances), np.column_stack([intercepts, slopes]), np.hstack([at_zero, deviations])
+
+    def variance_of_effects(self, weights: Floats, covariance: Floats) -> float:
+        """The posterior mean of var(x'b) for a contrast b of the arms' slopes, where x has this covariance."""
+        likelihood, total = _normal(self.cross, self.squares / self.df), 0.0
+        for position in np.flatnonzero(self.chances > _NEGLIGIBLE):
+            slopes, root = self.prior.posterior(likelihood, self.prior.scales_at(position))
+            parts = np.column_stack([weights @ slopes, np.tensordot(weights, root, 1)])
+            total += self.chances.flat[position] * np.sum(covariance @ parts * parts)
+        return float(total)
 
 
 def _normal(cross: Floats, variances: Floats) -> Quadratic:

@@ -34,6 +34,11 @@ class Predictors(NamedTuple):
         expansion = with_propensities(np.vstack(parts), arm, len(rows))
         return cls([expansion[0] + part @ expansion[1:] for part in parts], expansion)
 
+    def fit_normal(self, outcomes: Sequence[Floats], earlier: tuple[Floats, Floats] | None = None) -> NormalArms:
+        rows = [np.column_stack([x[:, 1:], y]) for x, y in zip(self.by_arm, outcomes, strict=True)]
+        means, cross = map(np.array, zip(*map(means_and_cross, rows), strict=True))
+        return NormalArms.fit(np.array([len(own) for own in rows], dtype=float), means, cross, earlier)
+
 
 def normal_models(arms: Sequence[Arm]) -> list[OutcomeModel]:
     update, targets = arms[0].update, [arm.target for arm in arms]
@@ -41,13 +46,8 @@ def normal_models(arms: Sequence[Arm]) -> list[OutcomeModel]:
 
     def fit(task: Task, kept: dict[str, Any]) -> tuple[NormalArms, Floats]:
         predictors = Predictors.of(task.x, [target.fit for target in targets])
-        rows = [
-            np.column_stack([x[:, 1:], (target.observed - centre) / scale])
-            for x, target in zip(predictors.by_arm, targets, strict=True)
-        ]
-        means, cross = map(np.array, zip(*map(means_and_cross, rows), strict=True))
         earlier = (kept["variances"], kept["chances"]) if kept else None
-        normal = NormalArms.fit(np.array([len(own) for own in rows], dtype=float), means, cross, earlier)
+        normal = predictors.fit_normal([(target.observed - centre) / scale for target in targets], earlier)
         kept.update(variances=normal.squares / normal.df, chances=normal.chances)
         return normal, predictors.expansion
 

@@ -32,7 +32,8 @@ def held_out(
     Examples:
         >>> trial = ct.simulate.trial(200, seed=1).data
         >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, model="shared", seed=1)
-        >>> figure = ct.plot.held_out(po, repeats=2)
+        >>> ct.plot.held_out(po, repeats=2).axes[0].get_xlabel()
+        'Predicted effect'
     """
     trial = result_of(po, PotentialOutcomes, "ct.spc or ct.mtal").record.trial
     weights, label = trial.contrast(contrast)
@@ -63,7 +64,8 @@ def heterogeneity(test: Heterogeneity) -> Figure:
     Examples:
         >>> trial = ct.simulate.trial(200, seed=1).data
         >>> po = ct.spc(trial, outcome="y", treatment="arm", covariates=["x"], rho=0.7, model="shared", seed=1)
-        >>> figure = ct.plot.heterogeneity(po.heterogeneity())
+        >>> len(ct.plot.heterogeneity(po.heterogeneity()).axes)
+        1
     """
     terms = result_of(test, Heterogeneity, "po.heterogeneity()").summary.dropna().head(_MOST_TERMS).iloc[::-1]
     figure, axes = canvas(width=5.6, height=1.7 + 0.25 * len(terms))

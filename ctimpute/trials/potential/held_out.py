@@ -42,7 +42,7 @@ def splits(record: PotentialRecord, folds: int, repeats: int) -> Iterator[Split]
         for own in (fold == number for number in range(folds)):
             held_out = np.isin(np.arange(len(imputed.data)), seen.rows[own])
             try:
-                fitted = refit(record, record.method, held_out, m=min(imputed.m, _MOST_IMPUTATIONS), rng=rng)
+                fitted = refit(record, held_out, m=min(imputed.m, _MOST_IMPUTATIONS), rng=rng)
             except InputError as error:
                 raise InputError(f"Without one of {folds} folds the model fails, so raise folds. {error}") from error
             means = expected_outcomes(fitted)[seen.rows]

@@ -1,4 +1,4 @@
-"""A trial's model fitted again, to fewer patients or under other options."""
+"""A trial's model fitted again, to fewer patients."""
 
 import warnings
 
@@ -7,28 +7,24 @@ import numpy as np
 from ctimpute.columns.table import code_table
 from ctimpute.errors import ImputationWarning
 from ctimpute.kernels.arrays import Bools, Floats
-from ctimpute.methods.copula_block import CopulaBlock
 from ctimpute.trials.block import impute_block
 from ctimpute.trials.potential.draws import PotentialRecord
 
 _MOST_SWEEPS = 5  # the regressions settle much sooner than the imputations' spread, which is not used
 
 
-def refit(
-    record: PotentialRecord, method: CopulaBlock, held_out: Bools, *, m: int, rng: np.random.Generator
-) -> PotentialRecord:
+def refit(record: PotentialRecord, held_out: Bools, *, m: int, rng: np.random.Generator) -> PotentialRecord:
     """The held-out rows become new patients: nothing sees their arm or their outcome."""
     imputed, trial = record.imputations, record.trial
     data, unseen = imputed.data.copy(), [trial.treatment, *trial.outcome_columns, *trial.censoring_columns]
-    if held_out.any():
-        data[unseen] = data[unseen].mask(np.broadcast_to(held_out[:, None], (len(data), len(unseen))))
+    data[unseen] = data[unseen].mask(np.broadcast_to(held_out[:, None], (len(data), len(unseen))))
     table = code_table(data, imputed.training & ~held_out, categorical=[trial.treatment])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ImputationWarning)  # the first fit gave them
         imputations, parameters = impute_block(
             table,
             ("potential outcomes", trial.outcome_columns),
-            method,
+            record.method,
             [],
             treatment=trial.treatment,
             covariates=trial.covariates,

@@ -1,7 +1,6 @@
 """How much of the effect's variance over patients the covariates explain; Cai et al., eq. 6-7."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,18 +10,20 @@ from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.integrated import Integrated
 from ctimpute.kernels.margins import NormalMargin
 from ctimpute.kernels.potential import NormalPredictive
+from ctimpute.kernels.scaling import in_standard_units, means_and_cross
+from ctimpute.methods.shared import Predictors
 from ctimpute.methods.spc import SPC
 from ctimpute.trials.potential.draws import Batch, PotentialRecord
-from ctimpute.trials.potential.refit import refit
+from ctimpute.trials.potential.observed import Observed
 
-_REFITTED = 50  # imputations
+_MOST_DESIGNS = 5  # imputations of the covariates over which a shared fit is averaged
 
 
 def effect_variances(record: PotentialRecord, weights: Floats) -> pd.DataFrame:
     """Averaged over the imputations.
 
     Ridge penalties on arms that are fitted alone presume that the arms' slopes differ, and their posterior finds
-    differences where there are none. So then the systematic part is that of the model "shared".
+    differences where there are none. So then the systematic part is that of linear regressions with shared slopes.
     """
     if sum(record.imputations.training[draws.rows].any() for draws in record.draws) > 1:
         raise InputError(
@@ -31,10 +32,24 @@ def effect_variances(record: PotentialRecord, weights: Floats) -> pd.DataFrame:
         )
     parts, method = np.maximum(_parts(record, weights), 0), record.method
     if isinstance(method, SPC) and method.separate and method.shrinkage:
-        nobody, rng = np.zeros_like(record.imputations.training), np.random.default_rng(record.imputations.seed)
-        parts[0] = _parts(refit(record, replace(method, model="shared"), nobody, m=_REFITTED, rng=rng), weights)[0]
+        parts[0] = _shared_systematic(record, weights)
     variance = pd.Series([*parts, parts.sum()], index=["systematic", "idiosyncratic", "total"])
     return pd.DataFrame({"variance": variance, "share": variance / variance["total"]})
+
+
+def _shared_systematic(record: PotentialRecord, weights: Floats) -> float:
+    """It draws nothing, so a saved result always gives the same."""
+    seen, imputed, found = Observed.of(record), record.imputations, []
+    y, _, unit = in_standard_units(seen.y)
+    rows = [(seen.arm == k) & ~np.isnan(y) for k in range(len(weights))]
+    if any(np.ptp(y[own]) == 0 for own in rows):  # an arm whose outcome never varies has no residual variance
+        return _parts(record, weights)[0]
+    for i in range(min(imputed.m, _MOST_DESIGNS) if seen.gaps.size else 1):
+        x = record.design(record.draws[0], slice(i, i + 1))[0, imputed.training[record.draws[0].rows], 1:]
+        predictors = Predictors.of(x, rows)
+        covariance = means_and_cross(x @ predictors.expansion[1:, 1:])[1] / len(x)
+        found.append(predictors.fit_normal([y[own] for own in rows]).variance_of_effects(weights, covariance))
+    return float(unit**2 * np.mean(found))
 
 
 def _parts(record: PotentialRecord, weights: Floats) -> tuple[float, float]:
