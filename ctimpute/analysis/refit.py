@@ -38,16 +38,16 @@ def refit(ours: AnalysisModel, imputation: int) -> Any:
     if family is None:
         name = ours.outcome + "".join(f" - offset({node.text})" for node in design.offsets)
         model = OLS(pd.Series((y - offset)[used], index=index, name=name), exog)
-        result: Any = LinearResults(model.fit("qr")._results)  # noqa: SLF001, RUF100  (statsmodels has no other way to rewrap)
+        result: Any = LinearResults(model.fit("qr")._results)  # noqa: SLF001  (statsmodels has no other way to rewrap)
     else:
         endog = pd.Series(y[used], index=index, name=ours.outcome)
         model = GLM(endog, exog, family, offset[used] if design.offsets else None, var_weights=weights[used])
         scale = "X2" if has_dispersion(family) else None
-        result = GeneralisedResults(model.fit(start_params=ours.fit([imputation])[0].estimates, scale=scale)._results)  # noqa: SLF001, RUF100  (likewise)
+        result = GeneralisedResults(model.fit(start_params=ours.fit([imputation])[0].estimates, scale=scale)._results)  # noqa: SLF001  (likewise)
     model.data.__class__ = FormulaData
     model.data.model_matrix, model.data.frame = design, frame
     model.formula = model.data.formula = ours.formula.source
-    model._data_attr.append("data.frame")  # noqa: SLF001, RUF100  (statsmodels' list of what remove_data() removes)
+    model._data_attr.append("data.frame")  # noqa: SLF001  (statsmodels' list of what remove_data() removes)
     return result
 
 

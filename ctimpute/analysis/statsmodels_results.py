@@ -102,7 +102,7 @@ def parameters(result: Any) -> tuple[tuple[Hashable, ...], Floats, Floats]:
         raise InputError("The fit has no covariance matrix, so it probably failed. Simplify the model.") from None
     names = list(getattr(result.params, "index", ())) or _names(model, len(estimates))
     if is_a(model, "MNLogit"):  # the covariance runs through one outcome's terms, then the next's
-        outcomes = [label for _, label in sorted(model._ynames_map.items())][1:]  # noqa: SLF001, RUF100  (kept nowhere else)
+        outcomes = [label for _, label in sorted(model._ynames_map.items())][1:]  # noqa: SLF001  (kept nowhere else)
         names = [f"{outcome}:{name}" for outcome in outcomes for name in names]
         estimates = estimates.ravel(order="F")
     if estimates.ndim != 1 or covariance.shape != (len(estimates),) * 2:

@@ -32,7 +32,7 @@ def find_doubts(table: Table, model: Model, where: Mapping[Hashable, Bools]) -> 
     if not methods:
         return log_entries
     groupings = dict(_groupings(table))
-    chained = [name for name, method in methods.items() if not method.joint and name not in model.applies]
+    chained = [name for name, one in methods.items() if not (one.joint or one.clustered or name in model.applies)]
     log_entries += _blank_groups(table, groupings, chained, where)
     if not any(method.clustered for method in methods.values()):
         log_entries += _repeated_patients(table, groupings, methods)

@@ -90,7 +90,7 @@ def _xlsx_merges(sheet: Any) -> Iterator[Merge]:
     """openpyxl gives them only when it holds the whole workbook in memory, so the sheet's XML is searched."""
     from openpyxl.utils import range_boundaries
 
-    with sheet._get_source() as source:  # noqa: SLF001, RUF100 (openpyxl has no public way to a sheet's XML)
+    with sheet._get_source() as source:  # noqa: SLF001 (openpyxl has no public way to a sheet's XML)
         rest = b""
         while chunk := source.read(_CHUNK):
             tags, end, rest = (rest[-_CHUNK:] + chunk).rpartition(b">")

@@ -117,7 +117,7 @@ def _workbook(frame: pd.DataFrame) -> bytes:
         book.save(content := io.BytesIO())
     except BaseException:
         # openpyxl writes to a temporary file. Left open, it fails again when it is collected, with a traceback.
-        for stream in (sheet._rows, sheet._writer):  # noqa: SLF001, RUF100 (it has no public way to close them)
+        for stream in (sheet._rows, sheet._writer):  # noqa: SLF001 (it has no public way to close them)
             with suppress(Exception):
                 stream.close()
         raise

@@ -156,7 +156,7 @@ class ClusterPMM(LevelTwo, Matching):
             is improper, and 2 draws both.
 
     Examples:
-        >>> data = ct.simulate.trial(24, seed=1).data.assign(centre=np.arange(24) % 8)
+        >>> data = ct.simulate.trial(80, seed=1).data.assign(centre=np.arange(80) % 8)
         >>> data["x"] = data["centre"].map({0: 120, 1: 450, 2: 80, 3: 300, 4: 210, 5: 95, 6: 640})
         >>> roles = pd.DataFrame(0, index=data.columns, columns=data.columns)
         >>> roles.loc["x", ["y", "centre"]] = 1, -2  # a predictor, and the cluster

@@ -160,8 +160,8 @@ class PotentialOutcomes:
             contrast: `(arm, reference)`. The default is the second arm against the first.
 
         Returns:
-            The `variance` and its `share`, for the systematic part, which the covariates explain; the idiosyncratic part,
-            which follows from rho; and the total.
+            The `variance` and its `share`, for the systematic part, which the covariates explain; the idiosyncratic
+            part, which follows from rho; and the total.
 
         Examples:
             >>> trial = ct.simulate.trial(200, seed=1).data
