@@ -52,10 +52,11 @@ def ihdp() -> Rows:
     """IHDP replications 1 to 10, with every tenth patient held out. Differences are paired, with their SE."""
     kernel = ConstantKernel() * RBF(5.0) + WhiteKernel()
     models = {
-        "MTAL, default settings": _mtal,
+        "MTAL, default settings (tuned on these data)": _mtal,
         "MTAL, no adversary": partial(_mtal, adversary=0),
         "MTAL, adversary fixed at 0.1": partial(_mtal, adversary=0.1),
         "MTAL, no selection layer": partial(_mtal, selection=False),
+        "MTAL, ReLU and dropout of 0.1": partial(_mtal, activation="relu", dropout=0.1),
         "ridge": partial(_in_each_arm, lambda _: RidgeCV(np.logspace(-2, 4, 20))),
         "random forest": partial(_in_each_arm, lambda seed: RandomForestRegressor(200, random_state=seed)),
         "Gaussian process": partial(_in_each_arm, lambda _: GaussianProcessRegressor(kernel, normalize_y=True)),

@@ -14,6 +14,7 @@ from ctimpute.columns.coding import Kind
 from ctimpute.errors import InputError, quoted
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.kernels.mtal.ensemble import NetworkModel, draw_member
+from ctimpute.kernels.mtal.head import ACTIVATIONS
 from ctimpute.kernels.mtal.settings import Architecture, Group
 from ctimpute.kernels.mtal.tuning import FEWEST, Candidates, CrossFit, tune
 from ctimpute.kernels.outcome_models import OutcomeModel
@@ -28,6 +29,7 @@ from ctimpute.methods.update import Task, Update
 
 FEWEST_OUTCOMES = 3
 _WIDEST = 2048
+_MOST_DROPOUT = 0.9  # beyond it a layer has almost no unit left to learn with
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,9 @@ class MTAL(CopulaBlock):
         l1_ratio: The lasso's share in the elastic net.
         adversary: The discriminator's weight, or 0 for none.
         steps: The gradient steps for a head, in batches of 32. The default grows with the group.
+        activation: "elu", or "relu" as in the paper.
+        dropout: The chance that training leaves a hidden unit out, in the head and its discriminator. The paper uses
+            dropout, and gives no rate.
 
     Examples:
         >>> trial = ct.simulate.trial(80, seed=1).data
@@ -72,6 +77,8 @@ class MTAL(CopulaBlock):
     l1_ratio: ArrayLike = (0.5, 0.9)
     adversary: ArrayLike = (0.0, 0.1, 1.0)
     steps: int | None = None
+    activation: str = "elu"
+    dropout: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -80,6 +87,8 @@ class MTAL(CopulaBlock):
         if max(layers) > _WIDEST:
             raise InputError(f"layers has a width of {max(layers):,}. The most is {_WIDEST:,}.")
         self.keep("layers", layers)
+        one_of(self.activation, ACTIVATIONS, "activation")
+        self.keep("dropout", finite_number(self.dropout, "dropout", least=0, most=_MOST_DROPOUT))
         self.keep("penalty", _choices(self.penalty, "penalty", math.inf, endless=True))
         self.keep("l1_ratio", _choices(self.l1_ratio, "l1_ratio", 1))
         self.keep("adversary", _choices(self.adversary, "adversary", 100))
@@ -128,7 +137,8 @@ class MTAL(CopulaBlock):
     def _group(self, step: Step, target: Target, inside: Bools, x: Floats, y: Floats) -> Group:
         own = target.fit[inside]
         _, groups, sizes = distinct_patterns(np.column_stack([one.fit[inside][~own] for one in step.targets]))
-        architecture, binary = Architecture(tuple(self.layers), self.selection, self.steps), step.prepared["binary"]
+        architecture = Architecture(tuple(self.layers), self.selection, self.steps, self.activation, self.dropout)
+        binary = step.prepared["binary"]
         return Group(architecture, x, np.flatnonzero(own), y, np.flatnonzero(~own), 1 / sizes[groups], binary)
 
     def _tuned(self, task: Task, target: Target, group: Group) -> CrossFit:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ctimpute.columns.coding import Categories, Column, Decimals, Integers, Kind, Times
 from ctimpute.files.saved.own_functions import Absent, AbsentMethod, OwnFunctions
-from ctimpute.files.saved.schema import Schema, by_name, each, keys, one_of, optional
+from ctimpute.files.saved.schema import Schema, by_name, each, keys, one_of, optional, with_defaults
 from ctimpute.files.saved.values import Keys
 from ctimpute.imputations.log import LogEntry
 from ctimpute.imputations.model import Condition, Model
@@ -45,9 +45,10 @@ LOG = each(
         concern="concern",
     )
 )
+_HEAD = keys(Head, gate="gate", weights=("weights", each()), biases=("biases", each()), activation="activation")
 NETWORK = keys(
     Member,
-    layers=("head", keys(Head, gate="gate", weights=("weights", each()), biases=("biases", each()))),
+    layers=("head", with_defaults(_HEAD, activation="elu")),
     shift="shift",
     sigma="sigma",
     penalties=("penalties", keys(Penalties, penalty="penalty", l1_ratio="l1_ratio", adversary="adversary")),

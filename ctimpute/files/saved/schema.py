@@ -31,6 +31,11 @@ def keys(make: Callable[..., Any], /, **parts: str | tuple[str, Schema]) -> Sche
     )
 
 
+def with_defaults(schema: Schema, /, **defaults: Any) -> Schema:
+    """An object whose older files lack these keys."""
+    return Schema(schema.write, lambda found: schema.read({**defaults, **found}))
+
+
 def each(schema: Schema = PLAIN) -> Schema:
     """A list in the file, and a tuple here."""
     return Schema(lambda values: list(map(schema.write, values)), lambda found: tuple(map(schema.read, found)))

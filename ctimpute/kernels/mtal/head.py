@@ -7,10 +7,12 @@ import numpy as np
 
 from ctimpute.kernels.arrays import Floats
 
+ACTIVATIONS = ("elu", "relu")
+
 
 @dataclass(frozen=True, eq=False)
 class Head:
-    """A one-to-one selection layer, dense ELU layers, and a linear output; Chu et al., section 3.2.1.
+    """A one-to-one selection layer, dense layers, and a linear output; Chu et al., section 3.2.1.
 
     The output is a standardised outcome, or the log odds of a binary one.
     """
@@ -18,13 +20,18 @@ class Head:
     gate: Floats
     weights: tuple[Floats, ...]
     biases: tuple[Floats, ...]
+    activation: str = "elu"
+
+    def __post_init__(self) -> None:
+        if self.activation not in ACTIVATIONS:  # as from a damaged file
+            raise ValueError(f"unknown activation {self.activation!r}")
 
     def __call__(self, x: Floats) -> Floats:
         """The output for each row of standardised predictors."""
         hidden = x * self.gate
         for weight, bias in zip(self.weights[:-1], self.biases[:-1], strict=True):
             hidden = hidden @ weight + bias
-            hidden = np.maximum(hidden, np.expm1(np.minimum(hidden, 0.0)))
+            hidden = np.maximum(hidden, 0.0 if self.activation == "relu" else np.expm1(np.minimum(hidden, 0.0)))
         return (hidden @ self.weights[-1] + self.biases[-1])[:, 0]
 
 

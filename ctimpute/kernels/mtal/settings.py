@@ -38,6 +38,8 @@ class Architecture:
     layers: tuple[int, ...]
     selection: bool
     steps: int | None
+    activation: str = "elu"
+    dropout: float = 0.0  # the chance that a hidden unit is left out, for one patient in one step
 
     def steps_for(self, patients: int) -> int:
         """By default each patient is seen about 128 times, within limits."""

@@ -4,6 +4,7 @@ Heads share no weights, so the paper's objective is a sum over them and each is 
 drawn in NumPy and have one shape, so that one compilation serves every group, fold and resample.
 """
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -30,6 +31,23 @@ class Learner(NamedTuple):
     moments: Any
 
 
+class Masks(NamedTuple):
+    """Dropout's factors for each pass through a network: by hidden layer, patients by units. None drops nothing."""
+
+    own: Any = None  # the generator, on the group's patients
+    other: Any = None  # and on the others
+    observed: Any = None  # the discriminator, on real outcomes
+    generated: Any = None  # and on the generator's
+
+
+class Form(NamedTuple):
+    """What a compilation is for."""
+
+    binary: bool
+    selection: bool
+    activation: str
+
+
 class Minibatch(NamedTuple):
     """A step's data. `other` and `noise` serve the discriminator, and are None without it."""
 
@@ -40,6 +58,7 @@ class Minibatch(NamedTuple):
     ridge: Any
     other: Any  # patients of the other groups
     noise: Any
+    masks: Masks
 
 
 def train(group: Group, weights: Floats, penalties: Penalties, rng: np.random.Generator) -> Head:
@@ -53,21 +72,32 @@ def train(group: Group, weights: Floats, penalties: Penalties, rng: np.random.Ge
     done = np.arange(steps, dtype=np.float32) / steps
     rate, ramp = _RATE * (1 + np.cos(np.pi * done)) / 2, np.minimum(done / _WARM_UP, 1)
     discriminator = others = noise = None
+    narrowing = tuple(max(width >> (depth + 1), 2) for depth, width in enumerate(design.layers))
+    passes = [design.layers, design.layers, narrowing, narrowing] if adversarial else [design.layers]
+    streams = [np.random.default_rng(seed) for seed in rng.integers(2**53, size=4)] if design.dropout else []
     if adversarial:  # drawn last, so that a head with and without an adversary differs in nothing else
-        narrowing = tuple(max(width >> (depth + 1), 2) for depth, width in enumerate(design.layers))
         discriminator = _learner(new_head(p, narrowing, rng, extra=1), p)
         others = group.others[_batches(group.other_weights, steps, rng)]
         noise = rng.standard_normal((steps, BATCH), dtype=np.float32)
     y, beta = group.y.astype(np.float32), np.float32(penalties.adversary)
+    form = Form(group.binary, design.selection, design.activation)
     with jax.default_device(jax.devices("cpu")[0]):  # networks this small are slower on a GPU
         for first in range(0, steps, ROUND):
             now = slice(first, first + ROUND)
             seen = x.take(group.own[own[now]], axis=0), y[own[now]]
             unseen = (None, None) if others is None or noise is None else (x.take(others[now], axis=0), noise[now])
-            batches = Minibatch(*seen, rate[now], penalties.lasso * ramp[now], penalties.ridge * ramp[now], *unseen)
-            generator, discriminator = _round(generator, discriminator, batches, beta, group.binary, design.selection)
+            masks = Masks(*map(partial(dropout_masks, design.dropout), passes, streams))
+            penalty = penalties.lasso * ramp[now], penalties.ridge * ramp[now]
+            batches = Minibatch(*seen, rate[now], *penalty, *unseen, masks)
+            generator, discriminator = _round(generator, discriminator, batches, beta, form)
     gate, (entry, *later), biases = jax.tree.map(np.array, generator.network)
-    return Head(gate[:p], (entry[:p], *later), biases)
+    return Head(gate[:p], (entry[:p], *later), biases, design.activation)
+
+
+def dropout_masks(chance: float, widths: Sequence[int], rng: np.random.Generator) -> tuple[Any, ...]:
+    """For each layer, steps by patients by units: 0 or 1 / (1 - chance), so that a trained head needs no rescaling."""
+    kept = (rng.random((ROUND, BATCH, width), dtype=np.float32) >= chance for width in widths)
+    return tuple(one / np.float32(1 - chance) for one in kept)
 
 
 def _batches(weights: Floats, steps: int, rng: np.random.Generator) -> Ints:
@@ -86,28 +116,23 @@ def _learner(head: Head, p: int) -> Learner:
     return Learner(network, optax.ScaleByAdamState(np.int32(0), nothing, nothing))
 
 
-@partial(jax.jit, static_argnames=("binary", "selection"))
+@partial(jax.jit, static_argnames="form")
 def _round(
-    generator: Learner, discriminator: Learner | None, batches: Minibatch, beta: Any, binary: bool, selection: bool
+    generator: Learner, discriminator: Learner | None, batches: Minibatch, beta: Any, form: Form
 ) -> tuple[Learner, Learner | None]:
     """Eq. 3: in turn, the discriminator lowers its cross-entropy once, and the generator its own loss several times."""
 
     def generators_steps(generator: Learner, critic: Any, batches: Minibatch) -> Learner:
-        def loss(network: Any, batch: Minibatch) -> Any:
-            factual = _factual_loss(network, batch, binary)
-            if critic is None:
-                return factual
-            return factual - beta * _generated_loss(critic, network, batch, binary, factual)
-
         def step(learner: Learner, batch: Minibatch) -> tuple[Learner, None]:
-            return _descend(learner, jax.grad(loss)(learner.network, batch), batch, selection), None
+            gradient = jax.grad(generators_loss)(learner.network, critic, batch, beta, form)
+            return _descend(learner, gradient, batch, form.selection), None
 
         return jax.lax.scan(step, generator, batches)[0]
 
     def turn(players: tuple[Learner, Learner], batches: Minibatch) -> tuple[tuple[Learner, Learner], None]:
         (generator, discriminator), batch = players, jax.tree.map(lambda a: a[0], batches)
-        gradient = jax.grad(cross_entropy)(discriminator.network, generator.network, batch, binary)
-        discriminator = _descend(discriminator, gradient, batch, selection)
+        gradient = jax.grad(cross_entropy)(discriminator.network, generator.network, batch, form)
+        discriminator = _descend(discriminator, gradient, batch, form.selection)
         return (generators_steps(generator, discriminator.network, batches), discriminator), None
 
     if discriminator is None:
@@ -116,37 +141,45 @@ def _round(
     return jax.lax.scan(turn, (generator, discriminator), turns)[0]
 
 
-def cross_entropy(discriminator: Any, generator: Any, batch: Minibatch, binary: bool) -> Any:
+def generators_loss(generator: Any, discriminator: Any, batch: Minibatch, beta: Any, form: Form) -> Any:
+    """Eq. 3 for one head, without its penalty or the terms that the generator cannot move."""
+    factual = _factual_loss(generator, batch, form)
+    if discriminator is None:
+        return factual
+    return factual - beta * _generated_loss(discriminator, generator, batch, form, factual)
+
+
+def cross_entropy(discriminator: Any, generator: Any, batch: Minibatch, form: Form) -> Any:
     """Eq. 2 for one head, without its penalty.
 
     The paper has n observed outcomes of weight (k - 1) / k, and (k - 1) n generated ones of weight 1 / k. So the
     two classes weigh the same, and the loss is proportional to the sum of their means.
     """
-    observed = jnp.mean(jax.nn.softplus(-_output(discriminator, batch.x, batch.y))) / 2
-    variance = _factual_loss(generator, batch, binary)
-    return observed + _generated_loss(discriminator, generator, batch, binary, variance)
+    observed = jnp.mean(jax.nn.softplus(-_output(discriminator, batch.x, form, batch.masks.observed, batch.y))) / 2
+    variance = _factual_loss(generator, batch, form)
+    return observed + _generated_loss(discriminator, generator, batch, form, variance)
 
 
-def _generated_loss(discriminator: Any, generator: Any, batch: Minibatch, binary: bool, variance: Any) -> Any:
+def _generated_loss(discriminator: Any, generator: Any, batch: Minibatch, form: Form, variance: Any) -> Any:
     """The generated outcomes' half of eq. 2. They are draws, since even a true mean is unlike a noisy outcome."""
 
     def penalty(outcomes: Any) -> Any:
-        return jax.nn.softplus(_output(discriminator, batch.other, outcomes))
+        return jax.nn.softplus(_output(discriminator, batch.other, form, batch.masks.generated, outcomes))
 
-    output = _output(generator, batch.other)
-    if binary:
+    output = _output(generator, batch.other, form, batch.masks.other)
+    if form.binary:
         chance = jax.nn.sigmoid(output)
         return jnp.mean(chance * penalty(jnp.ones_like(output)) + (1 - chance) * penalty(jnp.zeros_like(output))) / 2
     return jnp.mean(penalty(output + jnp.sqrt(jax.lax.stop_gradient(variance)) * batch.noise)) / 2
 
 
-def _factual_loss(generator: Any, batch: Minibatch, binary: bool) -> Any:
+def _factual_loss(generator: Any, batch: Minibatch, form: Form) -> Any:
     """Eq. 1 without its penalty: the mean squared error, or the mean deviance of a binary outcome."""
-    output = _output(generator, batch.x)
-    return jnp.mean(2 * (jax.nn.softplus(output) - batch.y * output) if binary else (output - batch.y) ** 2)
+    output = _output(generator, batch.x, form, batch.masks.own)
+    return jnp.mean(2 * (jax.nn.softplus(output) - batch.y * output) if form.binary else (output - batch.y) ** 2)
 
 
-def _output(network: Any, x: Any, outcomes: Any = None) -> Any:
+def _output(network: Any, x: Any, form: Form, masks: Any, outcomes: Any = None) -> Any:
     """As `Head.__call__`. A discriminator is also given the outcomes, in every layer."""
     gate, weights, biases = network
     hidden = x * gate
@@ -156,7 +189,9 @@ def _output(network: Any, x: Any, outcomes: Any = None) -> Any:
         if depth == len(weights) - 1:
             return (hidden * weight[:, 0]).sum(axis=1) + bias[..., 0]
         hidden = hidden @ weight + bias
-        hidden = jnp.where(hidden > 0, hidden, jnp.exp(jnp.minimum(hidden, 0)) - 1)
+        hidden = jnp.where(hidden > 0, hidden, 0 if form.activation == "relu" else jnp.exp(jnp.minimum(hidden, 0)) - 1)
+        if masks is not None:
+            hidden = hidden * masks[depth]
 
 
 def _descend(learner: Learner, gradient: Any, batch: Minibatch, selection: bool) -> Learner:

@@ -33,7 +33,7 @@ def mtal(
     seed: Seed = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    **network: float | Sequence[float] | None,
+    **network: str | float | Sequence[float] | None,
 ) -> PotentialOutcomes:
     """Impute each patient's outcome in every group, such as every tumour type; Chu, Rathbun and Li.
 
@@ -56,7 +56,8 @@ def mtal(
         seed: One seed gives one result, as in `mice`.
         n_jobs: The number of workers, as in `mice`.
         progress: Whether to show a bar, as in `mice`.
-        **network: Options of `methods.MTAL`: `layers`, `selection`, `penalty`, `l1_ratio`, `adversary`, `steps`.
+        **network: Options of `methods.MTAL`: `layers`, `selection`, `penalty`, `l1_ratio`, `adversary`, `steps`,
+            `activation` and `dropout`. The paper's networks have `activation="relu"` and a `dropout` above 0.
 
     Returns:
         The potential outcomes. `tgor` gives each group's mean.
