@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import ctimpute as ct
+from ctimpute.checks import one_of
 from ctimpute.errors import ImputationWarning, InputError, listing, suggestion
 from ctimpute.files.saved.save import read_result, write_result
 from ctimpute.methods.registry import METHODS, resolve
@@ -126,9 +127,24 @@ def _member(x: Any, name: str, **arguments: Any) -> Any:
     return found(**arguments) if callable(found := getattr(x, name)) else found
 
 
+def _audit(*, design: Any = "complete", **arguments: Any) -> Any:
+    """In R a design with options is a list: its `name`, and then the arguments of its class."""
+    if isinstance(design, dict):
+        options = dict(design)
+        design = _DESIGNS[one_of(options.pop("name", None), _DESIGNS, "The design's name")](**options)
+    return ct.diagnostics.adversarial_balance(design=design, **arguments)
+
+
+_DESIGNS: dict[str, Callable[..., Any]] = {
+    "complete": ct.diagnostics.CompleteRandomisation,
+    "stratified_blocks": ct.diagnostics.StratifiedBlocks,
+    "rerandomisation": ct.diagnostics.Rerandomisation,
+    "minimisation": ct.diagnostics.Minimisation,
+}
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: partial(getattr(ct, name), n_jobs=1) for name in ("spc", "mtal", "gmcg", "reference_based")},
     **{name: getattr(ct.diagnostics, name) for name in ct.diagnostics.__all__ if name.islower()},
+    "adversarial_balance": _audit,
     "augmentation": partial(ct.diagnostics.augmentation, n_jobs=1),
     "report": lambda **arguments: str(ct.report(**arguments)),
     "member": _member,

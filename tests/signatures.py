@@ -6,6 +6,7 @@ from functools import cached_property
 
 import ctimpute as ct
 import rbridge
+from ctimpute.diagnostics.balance.designs import Design
 from ctimpute.diagnostics.mcar import McarTest
 from ctimpute.diagnostics.patterns import Pairs
 from ctimpute.pooling.comparisons import Comparison
@@ -23,7 +24,7 @@ def signature(function):
 
 
 def members(label, kind):
-    if kind.__module__.startswith("ctimpute.methods") or kind is ct.MiceImputer or kind.__module__.endswith("designs"):
+    if kind.__module__.startswith("ctimpute.methods") or kind is ct.MiceImputer or issubclass(kind, Design):
         yield label + signature(kind)
         return
     yield label

@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.balance import trials
 from benchmarks.tables import Row, Rows
-from ctimpute.diagnostics import CompleteRandomisation, Minimisation, Rerandomisation
+from ctimpute.diagnostics import CompleteRandomisation, Minimisation, Rerandomisation, StratifiedBlocks
 from ctimpute.diagnostics.balance.audited_trial import read_trial
 from ctimpute.diagnostics.balance.deadline import Deadline
 from ctimpute.diagnostics.balance.designs import Design
@@ -32,6 +32,7 @@ def honest() -> Rows:
         ("200 simulated", Rerandomisation(acceptance=0.1), None),
         ("200 simulated", Minimisation(p=0.8), None),
         ("IHDP, 139 of 747 treated", CompleteRandomisation(), 139),
+        ("200 simulated", StratifiedBlocks(["x6", "x7"]), None),
     ]
     for k, (patients, design, n_treated) in enumerate(settings):
         rng, values = np.random.default_rng(k), []

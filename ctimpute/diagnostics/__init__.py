@@ -7,6 +7,7 @@ from ctimpute.diagnostics.balance.arrival import Arrival
 from ctimpute.diagnostics.balance.audit import AdversarialBalance
 from ctimpute.diagnostics.balance.balance import Balance, balance
 from ctimpute.diagnostics.balance.designs import CompleteRandomisation, Minimisation, Rerandomisation
+from ctimpute.diagnostics.balance.stratified_blocks import StratifiedBlocks
 from ctimpute.diagnostics.overimpute import Overimputation, overimpute
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "Minimisation",
     "Overimputation",
     "Rerandomisation",
+    "StratifiedBlocks",
     "adversarial_balance",
     "augmentation",
     "augmented_ate",

@@ -56,8 +56,8 @@ def adversarial_balance(
         weights: The covariates' weights in the score, as a dict by name. The default is 1.
         bins: The number of quantile groups into which "pocock_simon" cuts a number.
         n_treated: The size of the treated arm, if there is no real assignment. The default is half, rounded down.
-        design: How the trial says that it randomised, for the p-value: "complete", "rerandomisation", "minimisation",
-            or a `Rerandomisation` or `Minimisation` with options.
+        design: How the trial says that it randomised, for the p-value: "complete", "rerandomisation",
+            "minimisation", or a `StratifiedBlocks`, `Rerandomisation` or `Minimisation` with options.
         draws: The number of assignments to draw from the design.
         tolerance: The search stops when what it has found is within this share of its bound.
         time_limit: Seconds for the whole call. When they run out, it returns the best found, and warns.

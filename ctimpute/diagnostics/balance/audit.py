@@ -7,10 +7,12 @@ from functools import cached_property
 from html import escape
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ctimpute import checks
 from ctimpute.diagnostics.balance import worst_cases
+from ctimpute.diagnostics.balance.baseline import varying
 from ctimpute.diagnostics.balance.deadline import SEARCH_SHARE, Deadline, read_time_limit
 from ctimpute.diagnostics.balance.designs import Design
 from ctimpute.errors import InputError, counted, quoted, warn
@@ -206,15 +208,22 @@ class AdversarialBalance:
 
     @property
     def conclusion(self) -> list[str]:
-        """What was found, and what such an audit cannot see, in plain sentences."""
+        """What was found about the real assignment, what such an audit cannot see, and then the worst case."""
         imputed = self.record.trial.observed is not None
         limit = "This audit cannot see an assignment that was rigged on something that was not recorded"
         if imputed:
-            limit += ": imputation takes such rigging for a treatment effect, which also keeps the index low."
+            limit += ": imputation takes such rigging for a treatment effect."
         else:
             limit += ", unless both outcomes are truly known: if one was imputed, it has absorbed the rigging."
-        notes = [f"{quoted(row.column)} {row.message}." for row in self.logged_events.itertuples()]
-        return [*self._on_worst_case(), *self._on_real_trial(imputed), limit, *notes]
+        doubts, notes = [], []
+        for column, message in zip(self.logged_events["column"], self.logged_events["message"], strict=True):
+            if column == "design" and column not in self.record.trial.baseline.given:
+                doubts.append(f"The stated design {message}.")
+            else:
+                notes.append(f"{quoted(column)} {message}.")
+        if self.record.trial.real is None:
+            return [self._on_worst_case(), limit, *notes]
+        return [*doubts, *self._on_test(imputed), *self._on_real_trial(imputed), limit, self._on_worst_case(), *notes]
 
     def __repr__(self) -> str:
         paragraphs = [textwrap.fill(text, 100, subsequent_indent="  ") for text in self.conclusion]
@@ -247,31 +256,53 @@ class AdversarialBalance:
         imputations = "" if trial.observed is None else f", {counted(len(trial.outcomes), 'imputation')}"
         return f"Adversarial balance of {counted(len(trial.index), 'patient')}, {trial.n1:,} treated{imputations}"
 
-    def _on_worst_case(self) -> list[str]:
+    def _on_worst_case(self) -> str:
         proof = "exact" if self.gap < 1e-6 else f"at most {self.xi_bound:.2f}, a gap of {self.gap:.1%}"
         spread = "" if self.xi_sd is None else f"; SD {self.xi_sd:.2f} over the imputations"
+        opening = "Someone" if self.record.trial.real is None else "For scale only: someone"
+        return (
+            f"{opening} who knew both outcomes of every patient could keep {self.score} within {self.threshold:.3g} "
+            f"and still move the estimate by xi = {self.xi:.2f} standard errors ({proof}{spread}). The worst such "
+            f"assignment found has {'an' if self.xi_sd is None else 'a mean'} error of {self.worst_error:+.3g}. xi "
+            "grows with a trial's size, however well it was run."
+        )
+
+    def _on_test(self, imputed: bool) -> list[str]:
+        if self.p_value is None or not self.draws:
+            return []
+        assignment = f"an assignment {'as uneven in prognosis' if imputed else 'with as large an error'}"
+        test = f"{assignment} (p = {self.p_value:.2g})"
+        if self.p_value >= 0.05:
+            return [f"The test finds no sign that an arm was favoured: {self.design.label} could well give {test}."]
         return [
-            f"Assignments with {self.score} at most {self.threshold:.3g}, where randomisation averages "
-            f"{self.mean_imbalance:.3g}, can move the estimate by xi = {self.xi:.2f} standard errors "
-            f"({proof}{spread}).",
-            f"The worst one found has {'an' if self.xi_sd is None else 'a mean'} error of {self.worst_error:+.3g} in "
-            "the outcome's units.",
+            f"An arm may have been favoured: {self.design.label} rarely gives {test}. One sound trial in twenty has "
+            "p under 0.05. Check how patients were allocated, and adjust the estimate for the covariates."
         ]
 
     def _on_real_trial(self, imputed: bool) -> list[str]:
-        if self.p_value is None or self.deviation_index is None or self.deviation_index_bound is None:
-            return []
-        details = [] if self.deviation_index_sd is None else [f"SD {self.deviation_index_sd:.2g}"]
-        if self.deviation_index - self.deviation_index_bound >= 0.005:  # enough to show in two digits
-            details.append(f"a longer search could lower it to {self.deviation_index_bound:.2g}")
-        extreme = "as uneven in prognosis" if imputed else "with as large an error"
-        rarely = "rarely gives" if self.p_value < 0.05 else "could well give"
-        test = f"{self.design.label.capitalize()} {rarely} an assignment {extreme} (p = {self.p_value:.2g})."
+        trial, error = self.record.trial, self.error
+        assert trial.real is not None
+        assert error is not None
+        x = trial.baseline.terms()[0]
+        labels = [label for label, varies in zip(trial.baseline.labels(), varying(x), strict=True) if varies]
+        x = x[:, varying(x)] / np.abs(x[:, varying(x)]).max(axis=0)
+        differences = (x[trial.real].mean(axis=0) - x[~trial.real].mean(axis=0)) / x.std(axis=0, ddof=1)
+        largest = int(np.abs(differences).argmax())
+        balance = (
+            f"The real assignment has {self.score} {self.imbalance:.3g}, where complete randomisation averages "
+            f"{self.mean_imbalance:.3g}. The largest standardised difference is {differences[largest]:+.2f}, in "
+            f"{quoted(labels[largest])}."
+        )
+        difference = f"the unadjusted difference in means, arm {quoted(trial.arms[1])} minus {quoted(trial.arms[0])},"
+        size = f"{error:+.3g} in the outcome's units, or {abs(error) / self.sigma:.1f} standard errors"
+        if imputed:  # the deviation index is then low for sound and rigged trials alike
+            return [balance, f"By the imputed outcomes, {difference} is off by {size}."]
+        index, least = self.by_imputation[["deviation_index", "deviation_index_bound"]].iloc[0]
+        longer = f" (a longer search could lower it to {least:.2g})" if index - least >= 0.005 else ""
         return [
-            f"The real assignment has {self.score} {self.imbalance:.3g} and an error of {self.error:+.3g}. Its "
-            f"deviation index is {self.deviation_index:.2g}{' (' + '; '.join(details) + ')' if details else ''}, "
-            "where 1 is the worst at that balance.",
-            *([test] if self.draws else []),
+            balance,
+            f"The error of {difference} is {size}. Its deviation index is {index:.2g}{longer}, where 1 is the worst "
+            "at that balance.",
         ]
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,11 +16,25 @@ from ctimpute.diagnostics.inputs import user_frame
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.frames import as_pandas
 from ctimpute.imputations.log import LogEntry
-from ctimpute.kernels.arrays import Bools, Floats
+from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.trials import PotentialOutcomes
 
 # How the column of control outcomes is known by its name: "control", "y_placebo", "y0", "Y(0)".
 _CONTROL = re.compile(r"([a-z]+[ _.])?(control|ctrl|placebo|pbo|untreated|reference)|\D*0\D*", re.IGNORECASE)
+
+
+class Enrolled(NamedTuple):
+    """Every row's columns, who was `randomised`, and their arms: 1 for treated, 0 for control, and -1 for another."""
+
+    columns: pd.DataFrame
+    randomised: Bools
+    arms: Ints
+
+    @classmethod
+    def of(cls, columns: pd.DataFrame, randomised: Bools, compared: Bools, real: Bools) -> "Enrolled":
+        arms = np.full(len(compared), -1)
+        arms[compared] = real
+        return cls(columns, randomised, arms[randomised])
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +42,8 @@ class AuditedTrial:
     """`outcomes` is imputations by patients by (control, treated). A frame counts as one imputation.
 
     `observed` is None if both outcomes are known, and otherwise holds the outcome seen in the trial, or NaN.
-    `blind` is `baseline` with any missing values filled without regard to arm or outcome.
+    `blind` is `baseline` with any missing values filled without regard to arm or outcome. `arms` names the control
+    and the treated arm.
     """
 
     outcomes: Floats
@@ -38,6 +53,8 @@ class AuditedTrial:
     real: Bools | None
     n1: int
     index: pd.Index
+    arms: tuple[Hashable, ...] = ("control", "treated")
+    enrolled: Enrolled | None = None
 
 
 def read_trial(
@@ -65,7 +82,10 @@ def read_trial(
     n1 = treated_count(int(rows.sum()), n_treated, real)
     table = np.column_stack([_outcome(outcomes[name][rows]) for name in pair])
     baseline = read_baseline(covariates[rows], weights, bins, log_entries)
-    return AuditedTrial(table[None], None, baseline, baseline, real, n1, outcomes.index[rows]), log_entries
+    index = outcomes.index[rows]
+    enrolled = None if real is None else Enrolled.of(covariates, np.ones(len(rows), dtype=bool), rows, real)
+    trial = AuditedTrial(table[None], None, baseline, baseline, real, n1, index, tuple(pair), enrolled)
+    return trial, log_entries
 
 
 def treated_count(n: int, n_treated: Any, real: Bools | None = None) -> int:
@@ -169,13 +189,17 @@ def _from_imputations(
     completed = imp.record.stack(range(imp.m), [*names, *columns])[np.tile(rows, imp.m)]
     outcomes = np.column_stack([_outcome(completed[name]) for name in columns]).reshape(imp.m, -1, 2)
     seen = data[columns].to_numpy(dtype=float, na_value=np.nan)[rows]
+    randomised, known = data[trial.treatment].notna().to_numpy(), data
     if isinstance(covariates, pd.DataFrame):
-        baseline = blind = read_baseline(_aligned_frame(covariates, data.index)[rows], weights, bins, log_entries)
+        names, own = list(covariates.columns), _aligned_frame(covariates, data.index)
+        baseline = blind = read_baseline(own[rows], weights, bins, log_entries)
+        known = pd.concat([data.drop(columns=names, errors="ignore"), own.set_axis(data.index)], axis=1)
     else:
         every = read_baseline(completed[names], weights, bins, log_entries, imp.m)
         baseline, blind = _filled(every, data[list(every.names)].isna().to_numpy()[rows], log_entries)
     observed, n1 = np.where(real, seen[:, 1], seen[:, 0]), treated_count(len(real), None, real)
-    return AuditedTrial(outcomes, observed, baseline, blind, real, n1, data.index[rows])
+    arms, enrolled = (po.arms[control], po.arms[treated]), Enrolled.of(known, randomised, rows, real)
+    return AuditedTrial(outcomes, observed, baseline, blind, real, n1, data.index[rows], arms, enrolled)
 
 
 def _filled(every: Baseline, missing: Bools, log_entries: list[LogEntry]) -> tuple[Baseline, Baseline]:

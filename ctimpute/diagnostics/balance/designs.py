@@ -14,7 +14,7 @@ from ctimpute import checks
 from ctimpute.columns.coding import Categories
 from ctimpute.columns.kinds import describe
 from ctimpute.diagnostics.balance import arrival
-from ctimpute.diagnostics.balance.audited_trial import read_vector, treated_count
+from ctimpute.diagnostics.balance.audited_trial import AuditedTrial, read_vector, treated_count
 from ctimpute.diagnostics.balance.baseline import SCORES, Baseline, Weights, log_uncut, read_baseline, read_weights
 from ctimpute.diagnostics.balance.deadline import Deadline, read_time_limit
 from ctimpute.diagnostics.balance.randomisers import Minimising, Randomiser, Rejecting, Shuffling, accepting
@@ -32,6 +32,7 @@ class Design(ABC):
     """A way to assign patients to two arms."""
 
     label: ClassVar[str]
+    fixes_sizes: ClassVar[bool] = True
 
     def draw(
         self,
@@ -47,7 +48,7 @@ class Design(ABC):
         Args:
             covariates: The baseline columns, with a row for each patient.
             size: The number of assignments, if several are wanted.
-            n_treated: The default is half, rounded down. Minimisation does not fix it, and takes `share` instead.
+            n_treated: The default is half, rounded down. Minimisation and blocks do not fix it, and take `share`.
             time_limit: Seconds, after which it gives up.
             seed: One seed gives one result.
 
@@ -62,12 +63,12 @@ class Design(ABC):
         deadline, rng = Deadline(read_time_limit(time_limit)), np.random.default_rng(checks.recorded_seed(seed))
         frame = user_frame(covariates, "covariates")
         count = 1 if size is None else checks.whole_number(size, "size", most=most_assignments(len(frame)))
-        if n_treated is not None and isinstance(self, Minimisation):
-            raise InputError("Minimisation does not fix the arms' sizes. Give it share=, and leave out n_treated.")
+        if n_treated is not None and not self.fixes_sizes:
+            name = type(self).__name__
+            raise InputError(f"{name} does not fix the arms' sizes. Give it share=, and leave out n_treated.")
         n, n1 = len(frame), treated_count(len(frame), n_treated)
         with one_blas_thread():
-            blind = isinstance(self, CompleteRandomisation)  # it needs no covariate, so none is checked
-            randomiser = Shuffling(n1) if blind else self.randomiser(_read(frame, self), frame.index, n1, rng, deadline)
+            randomiser = self.for_planning(frame, n1, rng, deadline)
             order = np.arange(n) if randomiser.order is None else randomiser.order
             drawn = randomiser.draw(order, np.zeros(n, dtype=bool), range(n), count, rng, deadline)
         if deadline.missed:
@@ -78,12 +79,31 @@ class Design(ABC):
         return assignments[0] if size is None else assignments
 
     @abstractmethod
+    def for_planning(self, frame: pd.DataFrame, n1: int, rng: Generator, deadline: Deadline) -> Randomiser:
+        """This design, for patients who have no arm yet."""
+
+    @abstractmethod
+    def for_audit(self, trial: AuditedTrial, rng: Generator, deadline: Deadline) -> Randomiser:
+        """This design, for a trial with a real assignment."""
+
+
+class _OnBaseline(Design):
+    """A design that needs only the coded covariates and the arms' sizes."""
+
+    def for_planning(self, frame: pd.DataFrame, n1: int, rng: Generator, deadline: Deadline) -> Randomiser:
+        blind = isinstance(self, CompleteRandomisation)  # it needs no covariate, so none is checked
+        return Shuffling(n1) if blind else self.randomiser(_read(frame, self), frame.index, n1, rng, deadline)
+
+    def for_audit(self, trial: AuditedTrial, rng: Generator, deadline: Deadline) -> Randomiser:
+        return self.randomiser(trial.blind, trial.index, trial.n1, rng, deadline)
+
+    @abstractmethod
     def randomiser(self, baseline: Baseline, ids: pd.Index, n1: int, rng: Generator, deadline: Deadline) -> Randomiser:
         """This design, for these patients."""
 
 
 @dataclass(frozen=True)
-class CompleteRandomisation(Design):
+class CompleteRandomisation(_OnBaseline):
     """Every assignment with the trial's group sizes is equally likely.
 
     Examples:
@@ -99,7 +119,7 @@ class CompleteRandomisation(Design):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Rerandomisation(Design):
+class Rerandomisation(_OnBaseline):
     """Randomise completely, again and again, until the assignment is balanced enough.
 
     Args:
@@ -151,7 +171,7 @@ class Rerandomisation(Design):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Minimisation(Design):
+class Minimisation(_OnBaseline):
     """Pocock and Simon's method: each arrival probably gets the arm that leaves their categories more balanced.
 
     Args:
@@ -174,6 +194,7 @@ class Minimisation(Design):
     """
 
     label: ClassVar[str] = "minimisation"
+    fixes_sizes: ClassVar[bool] = False
     p: float = 0.8
     share: float = 0.5
     burn_in: int = 0
@@ -229,19 +250,21 @@ class Minimisation(Design):
             return arrival.search(self._rule(_read(frame, self)), treated, seed, deadline)
 
     def randomiser(self, baseline: Baseline, ids: pd.Index, n1: int, rng: Generator, deadline: Deadline) -> Randomiser:
-        return Minimising(self._rule(baseline), self._order(ids))
+        return Minimising(self._rule(baseline), arrival_positions(self.order, ids))
 
     def _rule(self, baseline: Baseline) -> Rule:
         baseline = _balanced_on(baseline, self)
         return Rule(baseline.categories(), baseline.weights, float(self.p), float(self.share), int(self.burn_in))
 
-    def _order(self, index: pd.Index) -> Ints:
-        if self.order is None:
-            return np.arange(len(index))
-        times = read_vector(self.order, index, "order")
-        if isinstance(column := describe(times), Categories):
-            raise InputError(f"order must hold each patient's time or rank of arrival, not {times.dtype}. Convert it.")
-        return np.argsort(column.encode(times), kind="stable")
+
+def arrival_positions(order: Any, index: pd.Index) -> Ints:
+    """The rows from the first to arrive to the last. Ties, and all rows if `order` is None, keep their order."""
+    if order is None:
+        return np.arange(len(index))
+    times = read_vector(order, index, "order")
+    if isinstance(column := describe(times), Categories):
+        raise InputError(f"order must hold each patient's time or rank of arrival, not {times.dtype}. Convert it.")
+    return np.argsort(column.encode(times), kind="stable")
 
 
 _BY_NAME = {"complete": CompleteRandomisation, "rerandomisation": Rerandomisation, "minimisation": Minimisation}
@@ -258,7 +281,7 @@ def read_design(design: Any) -> Design:
     if not isinstance(design, str) or design not in _BY_NAME:
         raise InputError(
             f"design cannot be {quoted(design)}. Choose from {listing(_BY_NAME)}, or give one with options, "
-            "such as ct.diagnostics.Minimisation(p=0.9)."
+            "such as ct.diagnostics.Minimisation(p=0.9) or ct.diagnostics.StratifiedBlocks('site', size=4)."
         )
     return _BY_NAME[design]()
 

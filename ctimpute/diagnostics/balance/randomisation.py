@@ -37,7 +37,7 @@ def randomisation_test(
     log_entries: list[LogEntry],
 ) -> Tested:
     assert trial.real is not None
-    randomiser = design.randomiser(trial.blind, trial.index, trial.n1, rng, deadline)
+    randomiser = design.for_audit(trial, rng, deadline)
     if doubt := randomiser.doubt(trial.real):
         log_entries.append(LogEntry("design", doubt, "balance"))
     if randomiser.excludes(trial.real):
@@ -85,7 +85,7 @@ def _by_prognosis(
     linear, curved = prognosis.bases(x[:, varying(x)])
     terms, split = np.hstack([linear, curved]), linear.shape[1]
     parts = [slice(0, split), slice(split, None)][: 2 if curved.size else 1]
-    order = _blind_order(trial.blind, rng) if randomiser.order is None else randomiser.order
+    order = randomiser.arranged(_blind_order(trial.blind, rng)) if randomiser.order is None else randomiser.order
     edges = np.unique(np.linspace(0, n, _BLOCKS + 1).round().astype(int))[1:]
     scores, weights, fewest = [], np.sqrt(np.diff(edges) * np.sqrt(edges[:-1])), draws
     for k, span in enumerate(map(range, edges[:-1], edges[1:])):

@@ -34,6 +34,10 @@ class Randomiser(ABC):
                 break
         return np.concatenate(batches)[:size]
 
+    def arranged(self, order: Ints) -> Ints:
+        """The order in which to test the patients, given a blind one. For designs that have no `order`."""
+        return order
+
     def excludes(self, real: Bools) -> bool:
         """Whether the design could never have given this assignment."""
         return False

@@ -22,7 +22,8 @@ ct_overimpute(imp, ..., seed = NULL)
   \item{po}{The result of \code{\link{ct_spc}} or \code{\link{ct_mtal}}.}
   \item{outcomes}{The same, or a data frame of the outcomes under control and under treatment.}
   \item{imp}{A \code{mids}.}
-  \item{...}{Named arguments of the Python function.}
+  \item{...}{Named arguments of the Python function. A \code{design} with options is a list, such as
+    \code{list(name = "stratified_blocks", strata = c("site", "sex"), size = 6)}.}
   \item{seed}{Without one, it is drawn from R's stream.}
 }
 \value{A list whose \code{summary} is its main data frame. \code{ct_augmented_ate} gives a data frame.}

@@ -54,6 +54,8 @@ test_that("the diagnostics give lists with a summary", {
   expect_equal(summary(ct_augmentation(po))$n, c(30, 30))
   expect_output(print(ct_balance(d, "arm", "x")), "30 patients")
   expect_length(ct_adversarial_balance(po, time_limit = 20)$worst_assignment, 60)
+  blocks <- list(name = "stratified_blocks", strata = list(), size = 60)
+  expect_output(print(ct_adversarial_balance(po, design = blocks, tolerance = 0.5)), "stratified\\s+blocks")
   expect_equal(ct_augmented_ate(d, "y", "arm", NULL)$estimate, unname(diff(tapply(d$y, d$arm, mean)))[[1]])
   expect_equal(nrow(summary(ct_overimpute(ct_mice(nhanes, seed = 1)))), 3)
 })
