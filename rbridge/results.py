@@ -21,7 +21,9 @@ def result_to_r(result: Any) -> Vector:
             return mids_to_r(result)
         case ct.Mipo():
             table = result_to_r(result.summary().join(result.pooled["fmi"]))
-            return table.having(class_=texts(["ct_pooled", "data.frame"]), notes=texts(result.notes))
+            return table.having(
+                class_=texts(["ct_pooled", "data.frame"]), notes=texts([*result.notes, *result.cautions])
+            )
         case pd.DataFrame():
             return frame_to_r(_flat(result), whole=False)
         case pd.Series():

@@ -76,6 +76,13 @@ def test_impute_gives_what_the_library_does(run, trial, tmp_path):
     assert "Pooled results" in (tmp_path / "r.html").read_text()
 
 
+def test_effects_chooses_its_imputations(run, trial):
+    words = "effects trial.csv --outcome y --treatment arm --covariates= --rho 0.5 --seed 1 --arms 0,1 --m"
+    po = ct.spc(trial, outcome="y", treatment="arm", covariates=[], rho=0.5, m="auto", seed=1, arms=[0, 1])
+    assert f"{po.imputations.m} imputations" in run(*words.split(), "auto")[1]
+    assert "or auto" in run(*words.split(), "many")[2]
+
+
 def test_effects_gives_what_the_library_does(run, trial, tmp_path):
     words = "effects trial.csv --outcome y --treatment arm --covariates x --rho 0.5 --m 5 --seed 1"
     words += " --arms 2,0,1 --carry id --out e.csv"

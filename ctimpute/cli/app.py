@@ -34,6 +34,12 @@ Missing = Annotated[
 ]
 
 
+def _number_or_auto(m: str) -> int | str:
+    if m != "auto" and not (m.isdecimal() and int(m) >= 2):
+        raise InputError(f"--m must be a whole number of at least 2, or auto, not {m!r}.")
+    return m if m == "auto" else int(m)
+
+
 def _show_version(asked: bool) -> None:
     if asked:
         typer.echo(f"ctimpute {__version__}")
@@ -119,7 +125,10 @@ def effects(
     report: Report = None,
     save: Save = None,
     carry: Annotated[str, typer.Option(help="Columns to copy to --out, such as ids: a,b.")] = "",
-    m: Imputations = 100,
+    m: Annotated[
+        str,
+        typer.Option(metavar="NUMBER|auto", help="The number of imputations, or auto for as many as needed."),
+    ] = "100",
     seed: Seed = None,
     read: Reading = None,
     na: Missing = None,
@@ -137,7 +146,8 @@ def effects(
         warn("--carry changed nothing: it is for --out.")
     files = commands.Files(file, out, report, save)
     options: dict[str, Any] = {"outcome": outcome, "treatment": treatment, "rho": rho, "family": family, "event": event}
-    options |= {"horizon": horizon, "higher_is_better": not lower_is_better, "model": model, "m": m, "seed": seed}
+    options |= {"horizon": horizon, "higher_is_better": not lower_is_better, "model": model}
+    options |= {"m": _number_or_auto(m), "seed": seed}
     commands.effects(files, read_table(file, read or [], na or []), covariates, arms, levels, carry, options)
 
 

@@ -7,6 +7,8 @@ import numpy as np
 
 from ctimpute.kernels.arrays import Floats
 
+FEWEST_DF = 0.02  # below this a t quantile is past the range of a double, and comes back wrong
+
 
 class PooledMoments(NamedTuple):
     """The pooled estimate with its within, between and total variance, and what follows from them."""

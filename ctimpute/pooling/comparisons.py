@@ -1,7 +1,7 @@
 """Test several terms at once, by comparing a model with one nested in it."""
 
 import math
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -13,13 +13,17 @@ from ctimpute.analysis.mira import Fits, Mira, as_mira, require_several
 from ctimpute.display import Tabled
 from ctimpute.errors import InputError, listing, warn
 from ctimpute.kernels import rubin
-from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.arrays import Floats, Ints
+from ctimpute.kernels.monte_carlo import FAR, jackknife_margins
+from ctimpute.pooling.cautions import seed_cautions
 from ctimpute.pooling.likelihood import deviances, null_deviances
 from ctimpute.pooling.mipo import ONLY_VARIANCES
 from ctimpute.pooling.nesting import Hypothesis, hypothesis
 from ctimpute.pooling.pool import complete_df
 
 _NEGATIVE_RIV = -0.1  # nearer zero it is the noise of a small true value, and barely moves the statistic
+_ALPHA = 0.05  # the level at which a note says that the seed could decide the test
+_CLEARLY_NULL = 0.5  # a p above it needs no jackknife
 _MOST_DF = 1e9  # beyond it the F function loses its digits, and the chi-square limit takes over
 
 
@@ -30,7 +34,8 @@ class Comparison(Tabled):
     Attributes:
         method: "D1", "D2" or "D3".
         riv: The terms' mean relative increase in variance due to the missing data.
-        notes: Whatever was dropped or doubtful in the analyses or the test.
+        notes: Whatever was dropped or doubtful in the analyses or the test, and whether Monte Carlo error could
+            move p across 0.05.
     """
 
     method: str
@@ -86,12 +91,12 @@ def D1(fit1: Fits, fit0: Fits | None = None, *, dfcom: float | None = None) -> C
         Reiter (2007), Biometrika 94, 502-508.
     """
     full, _, tested = _models(fit1, fit0)
+    (estimates, covariances), df = _part(full, tested), float(complete_df(full, dfcom)[tested.positions].min())
     with _invertible():
-        test = rubin.d1(*_part(full, tested), float(complete_df(full, dfcom)[tested.positions].min()))
+        test, notes = _tested(lambda some: rubin.d1(estimates[some], covariances[some], df), full.m, tested.df)
     if test.df2 == 4:
-        note = "With so few imputations df2 is at its floor of 4, and the test is conservative. Raise m."
-        return _result("D1", full, tested, test, note)
-    return _result("D1", full, tested, test)
+        notes.insert(0, "With so few imputations df2 is at its floor of 4, and the test is conservative. Raise m.")
+    return _result("D1", full, tested, test, *notes)
 
 
 def D2(fit1: Fits, fit0: Fits | None = None) -> Comparison:
@@ -116,11 +121,16 @@ def D2(fit1: Fits, fit0: Fits | None = None) -> Comparison:
     """
     full, _, tested = _models(fit1, fit0)
     with _invertible():
-        test = rubin.d2(rubin.wald_statistics(*_part(full, tested)), tested.df)
-    if any(fit.term_df is not None for fit in full.record.fits):  # D2 assumes a large sample, and clusters may be few
-        dfcom = float(complete_df(full, None)[tested.positions].min())
-        test = test._replace(df2=rubin.limited_df(test.df2, test.riv, dfcom))
-    return _result("D2", full, tested, test)
+        statistics = rubin.wald_statistics(*_part(full, tested))
+    clustered = any(fit.term_df is not None for fit in full.record.fits)
+    dfcom = float(complete_df(full, None)[tested.positions].min())
+
+    def pooled(some: Ints) -> rubin.FTest:
+        test = rubin.d2(statistics[some], tested.df)  # it assumes a large sample, and clusters may be few
+        return test._replace(df2=rubin.limited_df(test.df2, test.riv, dfcom)) if clustered else test
+
+    test, notes = _tested(pooled, full.m, tested.df)
+    return _result("D2", full, tested, test, *notes)
 
 
 def D3(fit1: Fits, fit0: Fits | None = None) -> Comparison:
@@ -148,17 +158,25 @@ def D3(fit1: Fits, fit0: Fits | None = None) -> Comparison:
     null_at_own, null_at_pooled = (
         null_deviances(full, tested.positions) if reduced is None else deviances(reduced, full)
     )
-    test = rubin.d3(null_at_own - at_own, null_at_pooled - at_pooled, tested.df)
+    own, pooled = null_at_own - at_own, null_at_pooled - at_pooled
+    test, notes = _tested(lambda some: rubin.d3(own[some], pooled[some], tested.df), full.m, tested.df)
     if not math.isfinite(test.statistic):
         raise InputError(
             "D3 is undefined here, because the likelihood at the pooled estimates is far from that of the "
             "separate fits. Use D1."
         )
     if test.riv >= _NEGATIVE_RIV:
-        return _result("D3", full, tested, test)
+        return _result("D3", full, tested, test, *notes)
     note = "D3 estimates a negative increase in variance, which inflates it. Use D1, or more imputations."
     warn(note)
-    return _result("D3", full, tested, test, note)
+    return _result("D3", full, tested, test, note, *notes)
+
+
+def _tested(pooled: Callable[[Ints], rubin.FTest], m: int, k: int) -> tuple[rubin.FTest, list[str]]:
+    """The test of k terms on all m imputations, and a note if the seed could decide it."""
+    test = pooled(np.arange(m))
+    near = test.riv and FAR * _ALPHA < _p_value(test, k) < _CLEARLY_NULL
+    return test, seed_cautions(jackknife_margins(pooled, m, k, _ALPHA)) if near else []
 
 
 def _models(fit1: Fits, fit0: Fits | None) -> tuple[Mira, Mira | None, Hypothesis]:
@@ -183,9 +201,13 @@ def _invertible() -> Iterator[None]:
         raise InputError("The covariance matrix of the tested terms is singular. Drop any redundant term.") from None
 
 
+def _p_value(test: rubin.FTest, k: int) -> float:
+    statistic = max(test.statistic, 0.0)  # D2 and D3 can fall below zero
+    return float(special.chdtrc(k, k * statistic) if test.df2 > _MOST_DF else special.fdtrc(k, test.df2, statistic))
+
+
 def _result(method: str, full: Mira, tested: Hypothesis, test: rubin.FTest, *notes: str) -> Comparison:
-    k, statistic = tested.df, max(test.statistic, 0.0)  # D2 and D3 can fall below zero
-    p_value = special.chdtrc(k, k * statistic) if test.df2 > _MOST_DF else special.fdtrc(k, test.df2, statistic)
+    k, p_value = tested.df, _p_value(test, tested.df)
     terms = tuple(full.terms[position] for position in tested.positions)
     notes = (*full.notes, *tested.notes, *notes)
-    return Comparison(method, terms, full.m, test.statistic, k, test.df2, float(p_value), test.riv, notes)
+    return Comparison(method, terms, full.m, test.statistic, k, test.df2, p_value, test.riv, notes)

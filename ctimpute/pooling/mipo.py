@@ -9,10 +9,12 @@ import pandas as pd
 from scipy import special
 
 from ctimpute.checks import flag, probability
-from ctimpute.display import Tabled
+from ctimpute.display import Tabled, noted
 from ctimpute.errors import InputError, counted, warn
 from ctimpute.kernels import rubin
 from ctimpute.kernels.arrays import Bools, Floats
+from ctimpute.kernels.monte_carlo import Margins, t_margins
+from ctimpute.pooling.cautions import seed_cautions, width_cautions
 from ctimpute.pooling.contrasts import Contrast, contrast_weights
 
 _LARGEST_ALPHA = 0.1  # a level up to this is a significance level, which statsmodels takes in this place
@@ -20,7 +22,6 @@ ONLY_VARIANCES = (
     "A {} of several terms needs their covariances, but the analyses gave only variances. "
     "Return the whole covariance matrix from the analysis."
 )
-_FEWEST_DF = 0.02  # below this a t quantile is past the range of a double, and comes back wrong
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,13 +36,17 @@ class Repeats:
         variances = np.diagonal(self.covariances, axis1=1, axis2=2)
         return rubin.moments(self.estimates[imputations], variances[imputations], self.dfcom)
 
+    def margins(self, alpha: float) -> Margins:
+        """How the tests at this level would come out with endless imputations."""
+        return t_margins(self.estimates, np.diagonal(self.covariances, axis1=1, axis2=2), self.dfcom, alpha)
+
     def inference(self, level: float, imputations: Bools | slice = slice(None)) -> dict[str, Floats]:
         """The columns of `Mipo.summary`."""
         pooled = self.moments(imputations)
         std_error = np.sqrt(pooled.t)
         with np.errstate(divide="ignore", invalid="ignore"):
             statistic = pooled.estimate / std_error
-        quantile = np.where(pooled.df < _FEWEST_DF, np.inf, -special.stdtrit(pooled.df, (1 - level) / 2))
+        quantile = np.where(pooled.df < rubin.FEWEST_DF, np.inf, -special.stdtrit(pooled.df, (1 - level) / 2))
         margin = np.where(std_error > 0, quantile, 0.0) * std_error
         return {
             "estimate": pooled.estimate,
@@ -80,6 +85,11 @@ class Mipo(Tabled):
         return len(self.record.estimates)
 
     @property
+    def cautions(self) -> tuple[str, ...]:
+        """Whether Monte Carlo error could move a p-value across 0.05, and why an interval is infinite."""
+        return tuple(self.summary().attrs.get("notes", ()))
+
+    @property
     def pooled(self) -> pd.DataFrame:
         """By term: the estimate, its variance within and between imputations and in total, and so on."""
         estimate, ubar, b, t, df, riv, lam, fmi = self.record.moments()
@@ -97,6 +107,7 @@ class Mipo(Tabled):
 
         Returns:
             A row for each term: `estimate`, `std_error`, `statistic`, `df`, `p_value`, `conf_low` and `conf_high`.
+            Any `cautions`, for this level, are printed beneath it and kept in its `attrs["notes"]`.
 
         Examples:
             >>> table = ct.pool_scalar([1, 2, 3], [1, 1, 1]).summary()
@@ -106,11 +117,14 @@ class Mipo(Tabled):
         References:
             Barnard and Rubin (1999), Biometrika 86, 948-955.
         """
-        columns = self.record.inference(_confidence(conf_level))
+        columns = self.record.inference(level := _confidence(conf_level))
         if flag(exponentiate, "exponentiate"):
             with np.errstate(over="ignore"):
                 columns |= {name: np.exp(columns[name]) for name in ("estimate", "conf_low", "conf_high")}
-        return self._table(columns)
+        notes = width_cautions(self.record.moments(), self.record.dfcom, columns, self.terms)
+        if self.m > 1 and not np.isnan(columns["p_value"]).all():
+            notes += seed_cautions(self.record.margins(1 - level), self.terms)
+        return noted(self._table(columns), notes)
 
     def contrast(self, contrast: Contrast) -> "Mipo":
         """Pool linear combinations of the terms.
@@ -203,7 +217,7 @@ class Mipo(Tabled):
 
     def _shown(self) -> tuple[str, pd.DataFrame, tuple[str, ...]]:
         table = self.summary().drop(columns="statistic").assign(fmi=self.record.moments().fmi)
-        return self.headline(), table, self.notes
+        return self.headline(), table, (*self.notes, *self.cautions)
 
 
 def _confidence(conf_level: float) -> float:

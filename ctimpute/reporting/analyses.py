@@ -20,7 +20,8 @@ def pooled(result: Mipo, caption: str) -> list[Part]:
     """A table of estimates, and its notes."""
     table = result.summary().drop(columns="statistic")
     table = table.join(result.pooled[["fmi", "mcse"]]) if result.m > 1 else table
-    return [Tabular(table, f"{caption} The limits are those of 95% intervals."), *map(Caution, result.notes)]
+    notes = map(Caution, (*result.notes, *result.cautions))
+    return [Tabular(table, f"{caption} The limits are those of 95% intervals."), *notes]
 
 
 def section_for(result: Any) -> Section:
@@ -35,6 +36,7 @@ def section_for(result: Any) -> Section:
             return Section("Test", [Tabular(result.summary(), f"{result.headline()}."), *map(Caution, result.notes)])
         case TippingPoint():
             points: Sequence[Part] = result.notes or [Tabular(result.crossings, "Where the conclusion changes.")]
+            points = [*points, *map(Caution, result.cautions)]
             table = Tabular(result.summary, "The effect at each delta.")
             return Section(
                 "Tipping point", [Picture(plot.tipping_point(result), f"{result.headline()}."), *points, table]

@@ -109,6 +109,7 @@ def _evidence(po: PotentialOutcomes) -> Iterator[Part]:
 def _dropout(rb: ReferenceBased) -> Section:
     effect, arm = rb.effect(), rb.record.method.treatment
     parts: list[Part] = [effect.notes[0], pooled(effect, "Differences from the reference, and least-squares means.")[0]]
+    parts += map(Caution, effect.cautions)
     events = rb.events.join(rb.imputations.record.data[arm], on=rb.events.columns[0])
     if len(sizes := events.groupby([arm, "strategy", rb.record.visit], observed=True).size()):
         parts.append(Tabular(sizes.to_frame("patients"), "Dropouts and events, by their first affected visit."))

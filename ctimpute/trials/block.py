@@ -1,6 +1,6 @@
 """Impute a trial's outcomes as one block, with its incomplete covariates around them."""
 
-from collections.abc import Container, Hashable, Mapping, Sequence
+from collections.abc import Callable, Container, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -14,8 +14,10 @@ from ctimpute.imputations.record import Imputations
 from ctimpute.kernels.arrays import Floats
 from ctimpute.methods.contract import Method
 from ctimpute.methods.registry import resolve
+from ctimpute.pooling import Mipo
 from ctimpute.sampler.arguments import make_model
 from ctimpute.sampler.run import start
+from ctimpute.trials.enough import HowMany, read_m, with_enough
 
 # The unseen outcomes are drawn from the imputed covariates and then predict them, which slows the mixing.
 _SWEEPS = 20
@@ -29,19 +31,21 @@ def impute_block(
     *,
     treatment: Hashable,
     covariates: Sequence[Hashable],
-    m: int,
+    m: HowMany,
     method: Any,
     maxit: int | None,
     seed: int | np.random.Generator | None,
     n_jobs: int | None,
     progress: bool | None,
     splines: Mapping[Hashable, Floats] | None = None,
+    effects: Callable[[Imputations, list[list[Any]]], Mipo] | None = None,
 ) -> tuple[Imputations, list[list[Any]]]:
     """`block` is a name and its columns. `method` is the covariates'. `splines` has the knots of those that bend.
 
     Any other column of the table is for the block's method to read: it predicts nothing, and is not imputed.
+    `effects` pools the effects of a run, and lets `m` be "auto".
     """
-    m, seed = whole_number(m, "m", least=2), recorded_seed(seed)
+    m, seed = read_m(m) if effects else whole_number(m, "m", least=2), recorded_seed(seed)
     name, outcomes = free_name(block[0], table.columns), list(block[1])
     left_alone = [one for one in table.columns if one not in (*covariates, *outcomes)]
     # The treatment predicts every incomplete covariate, or the average effect is biased when assignment depends
@@ -68,9 +72,17 @@ def impute_block(
     )
     model = replace(model, optional=frozenset(left_alone), splines={name: splines} if splines else {})
     sweeps = (_SWEEPS if incomplete else 1) if maxit is None else whole_number(maxit, "maxit")
-    record, parameters = start(
-        table, model, table.missing, log_entries, m=m, maxit=sweeps, seed=seed, n_jobs=n_jobs, progress=progress
-    )
+
+    def run(count: int) -> tuple[Imputations, list[list[Any]]]:
+        return start(
+            table, model, table.missing, log_entries, m=count, maxit=sweeps, seed=seed, n_jobs=n_jobs, progress=progress
+        )
+
+    if m == "auto":
+        assert effects is not None
+        record, parameters = with_enough(run, lambda done: effects(*done))
+    else:
+        record, parameters = run(m)
     warn_once(record.log)
     return record, parameters
 

@@ -28,6 +28,7 @@ from ctimpute.trials.dropout.deltas import Arms, Delta, DeltaReader, in_words, o
 from ctimpute.trials.dropout.events import DEFAULT_STRATEGY, patient_events
 from ctimpute.trials.dropout.outcomes import count_baselines, doubts, require_numbers
 from ctimpute.trials.dropout.tipping_point import TippingPoint, tipping_point
+from ctimpute.trials.enough import HowMany
 from ctimpute.trials.longitudinal import Grid, position, read_long
 
 _MOST_VISITS = 40
@@ -227,7 +228,7 @@ def reference_based(
     strategy: str = DEFAULT_STRATEGY,
     events: pd.DataFrame | None = None,
     covariance: str = "shared",
-    m: int = 100,
+    m: HowMany = 100,
     method: Methods | None = None,
     maxit: int | None = None,
     seed: Seed = None,
@@ -250,7 +251,8 @@ def reference_based(
         events: The `id` and `visit` columns, with a patient's first affected visit, and optionally `strategy`. Patients
             that it leaves out are MAR. Without it, `strategy` applies from each patient's dropout.
         covariance: The unstructured covariance of the visits is "shared", or "by_arm".
-        m: The number of imputations.
+        m: The number of imputations, or "auto" for enough that each effect's Monte Carlo error at the last visit is
+            under 5% of its standard error. That is at most 400.
         method: How to impute incomplete covariates, as in `mice`: one method, or a dict by covariate.
         maxit: The number of sweeps. The default is 20 if a covariate is incomplete, and otherwise 1.
         seed: One seed gives one result, as in `mice`.
@@ -310,6 +312,10 @@ def reference_based(
     for name, levels in rare_levels(table.columns, {name: table.codes[name] for name in covariates}, fitted).items():
         message = f"has no outcome to fit in {listing(levels)}, whose patients are imputed as if of another level"
         log_entries.append(LogEntry(name, message, "reference_based", "doubtful"))
+
+    def result(imputations: Imputations) -> ReferenceBased:
+        return ReferenceBased(DropoutRecord(imputations, outcome, visit, tuple(names), tuple(covariates)))
+
     imputations, _ = impute_block(
         table,
         ("visits", names),
@@ -323,8 +329,9 @@ def reference_based(
         seed=seed,
         n_jobs=n_jobs,
         progress=progress,
+        effects=lambda run, _: result(run).effect().contrast(np.eye(len(arms) - 1, 2 * len(arms) - 1)),
     )
-    return ReferenceBased(DropoutRecord(imputations, outcome, visit, tuple(names), tuple(covariates)))
+    return result(imputations)
 
 
 def _wide(

@@ -9,10 +9,13 @@ import pandas as pd
 
 from ctimpute.display import as_html, as_text
 from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.monte_carlo import t_margins
+from ctimpute.pooling.cautions import seed_cautions, width_cautions
 from ctimpute.trials.dropout.ancova import AncovaFits
 
 # Times its sign, an end of the interval is positive when the interval leaves out 0 on that side.
 _SIDES = {"conf_low": 1, "conf_high": -1}
+_MOST_EXAMINED = 2000  # points of a grid, for their Monte Carlo error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,6 +30,7 @@ class TippingPoint:
         alpha: The level of the test.
         crossings: The same points, each with the `estimate` there, and whether `significance` is "lost" or "gained"
             in going on along the grid.
+        cautions: Where on the grid Monte Carlo error could change the conclusion, and why an interval is infinite.
     """
 
     summary: pd.DataFrame
@@ -34,12 +38,16 @@ class TippingPoint:
     contrast: str
     alpha: float
     crossings: pd.DataFrame
+    cautions: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        return as_text(self.headline(), self.crossings if len(self.points) else self.summary, self.notes)
+        return as_text(*self._shown())
 
     def _repr_html_(self) -> str:
-        return as_html(self.headline(), self.crossings if len(self.points) else self.summary, self.notes)
+        return as_html(*self._shown())
+
+    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
+        return self.headline(), self.crossings if len(self.points) else self.summary, [*self.notes, *self.cautions]
 
     def headline(self) -> str:
         return f"Tipping point of {self.contrast}, at the {100 * self.alpha:g}% level"
@@ -84,4 +92,25 @@ def tipping_point(fits: AncovaFits, grids: Mapping[Hashable, Floats], alpha: flo
     crossings = pd.DataFrame(found, columns=[*grids, "estimate", "significance"])
     crossings = crossings.astype(dict.fromkeys([*grids, "estimate"], float))
     crossings = crossings.sort_values(list(grids)[::-1], ascending=ascending[::-1], ignore_index=True)
-    return TippingPoint(summary, crossings[list(grids)].copy(), fits.terms[0], alpha, crossings)
+    cautions = _cautions(fits, summary, list(grids), alpha)
+    return TippingPoint(summary, crossings[list(grids)].copy(), fits.terms[0], alpha, crossings, cautions)
+
+
+def _cautions(fits: AncovaFits, summary: pd.DataFrame, names: list[Hashable], alpha: float) -> tuple[str, ...]:
+    """Only the points nearest to the threshold are examined, since a grid may be large."""
+    deltas = summary[names].to_numpy()
+    widest = fits.pooled(deltas[summary["conf_high"].sub(summary["conf_low"]).argmax()])
+    notes = width_cautions(widest.record.moments(), widest.record.dfcom, widest.record.inference(1 - alpha), fits.terms)
+    if widest.m == 1:
+        return tuple(notes)
+    distances = np.minimum(summary["conf_low"].abs(), summary["conf_high"].abs()) / summary["std_error"]
+    nearest = np.argsort(distances.to_numpy())[:_MOST_EXAMINED]
+    records = [fits.pooled(point).record for point in deltas[nearest]]
+    estimates = np.hstack([one.estimates for one in records])
+    variances = np.hstack([one.covariances[:, 0] for one in records])
+    margins = t_margins(estimates, variances, widest.dfcom, alpha)
+    if len(unsettled := deltas[nearest[margins.unsettled()]]):
+        spans = zip(names, unsettled.min(axis=0), unsettled.max(axis=0), strict=True)
+        where = " and ".join(f"{name} is {a:g}" + (f" to {b:g}" if a < b else "") for name, a, b in spans)
+        notes += seed_cautions(margins, f" where {where}")
+    return tuple(notes)

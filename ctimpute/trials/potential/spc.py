@@ -16,6 +16,9 @@ from ctimpute.methods.rho import Rho
 from ctimpute.methods.spc import SPC, outcomes_needed
 from ctimpute.sampler.aliases import Methods, Seed
 from ctimpute.sampler.arguments import checked_frame
+from ctimpute.trials.enough import HowMany
+from ctimpute.trials.potential.averages import average_effects
+from ctimpute.trials.potential.draws import PotentialRecord
 from ctimpute.trials.potential.impute import impute_trial, trial_table
 from ctimpute.trials.potential.potential_outcomes import PotentialOutcomes
 from ctimpute.trials.potential.trial import Trial, check_trial
@@ -39,7 +42,7 @@ def spc(
     splines: bool | Sequence[Hashable] = False,
     shrinkage: bool = False,
     higher_is_better: bool = True,
-    m: int = 20,
+    m: HowMany = 20,
     method: Methods | None = None,
     maxit: int | None = None,
     seed: Seed = None,
@@ -70,7 +73,8 @@ def spc(
         splines: The covariates whose effect may bend, or True for all numbers with ten or more distinct values.
         shrinkage: Whether the slopes get a ridge penalty that is learnt from the data. "shared" always has one.
         higher_is_better: Which direction of the outcome is a benefit.
-        m: The number of imputations.
+        m: The number of imputations, or "auto" for enough that each effect's Monte Carlo error is under 5% of its
+            standard error. That is at most 400.
         method: How to impute incomplete covariates, as in `mice`: one method, or a dict by covariate.
         maxit: The number of sweeps. The default is 20 if a covariate is incomplete, and otherwise 1.
         seed: One seed gives one result, as in `mice`.
@@ -108,6 +112,7 @@ def spc(
         n_jobs=n_jobs,
         progress=progress,
         splines=knots,
+        effects=lambda *run: average_effects(PotentialRecord.of_run(*run, trial)),
     )
 
 

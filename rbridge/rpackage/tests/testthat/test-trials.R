@@ -54,6 +54,7 @@ test_that("the diagnostics give lists with a summary", {
   expect_equal(summary(ct_augmentation(po))$n, c(30, 30))
   expect_output(print(ct_balance(d, "arm", "x")), "30 patients")
   expect_length(ct_adversarial_balance(po, time_limit = 20)$worst_assignment, 60)
+  expect_gt(ct_spc(d, "y", "arm", "x", 0.7, m = "auto", seed = 1)$imputations$m, 40)
   blocks <- list(name = "stratified_blocks", strata = list(), size = 60)
   expect_output(print(ct_adversarial_balance(po, design = blocks, tolerance = 0.5)), "stratified\\s+blocks")
   expect_equal(ct_augmented_ate(d, "y", "arm", NULL)$estimate, unname(diff(tapply(d$y, d$arm, mean)))[[1]])
