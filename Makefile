@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-BENCHMARKS = speed scale startup validity spc gmcg balance mtal dropout
+BENCHMARKS = speed scale startup validity spc gmcg balance mtal dropout seed
 
 .PHONY: demo test lint docs $(BENCHMARKS)
 

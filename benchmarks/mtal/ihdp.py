@@ -56,7 +56,6 @@ def ihdp() -> Rows:
         "MTAL, no adversary": partial(_mtal, adversary=0),
         "MTAL, adversary fixed at 0.1": partial(_mtal, adversary=0.1),
         "MTAL, no selection layer": partial(_mtal, selection=False),
-        "MTAL, ReLU and dropout of 0.1": partial(_mtal, activation="relu", dropout=0.1),
         "ridge": partial(_in_each_arm, lambda _: RidgeCV(np.logspace(-2, 4, 20))),
         "random forest": partial(_in_each_arm, lambda seed: RandomForestRegressor(200, random_state=seed)),
         "Gaussian process": partial(_in_each_arm, lambda _: GaussianProcessRegressor(kernel, normalize_y=True)),

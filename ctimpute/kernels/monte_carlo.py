@@ -2,7 +2,7 @@
 
 The answer that the imputations aim at is that of an endless number. Given m of them, the true variance between
 imputations is (m - 1) B over a chi-square, and the true estimate is normal about the pooled one with 1 / m of that
-variance; Rubin (1987), section 3.3.
+variance; Rubin (1987), chapter 3.
 """
 
 from collections.abc import Callable
