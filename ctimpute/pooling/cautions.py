@@ -51,7 +51,7 @@ def width_cautions(
         ),
     ]
     return [
-        f"The interval of {listing(terms[k] for k in np.flatnonzero(among))} is "
+        f"The interval of {listing(terms[k] for k in np.flatnonzero(among).tolist())} is "
         f"{'infinite' if infinite[among].any() else 'almost infinite'} because {cause}."
         for among, cause in causes
         if among.any()

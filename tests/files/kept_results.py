@@ -117,7 +117,9 @@ def tables(result):
         model = [result.method, result.blocks, result.visit_sequence, result.formulas, result.seed, result.iteration]
         found = {
             "complete": result.complete("long", include=True),
-            "model": pd.Series([repr(one).replace(", model=None", "") for one in model]),
+            "model": pd.Series(
+                [repr(one).replace(", model=None", "").replace(", activation='elu', dropout=0.0", "") for one in model]
+            ),
         }
         found |= {name: getattr(result, name) for name in ("where", "predictor_matrix", "chain_mean", "chain_var")}
         return found | {"logged_events": result.logged_events, "ignore": result.ignore}

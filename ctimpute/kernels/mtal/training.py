@@ -88,7 +88,7 @@ def train(group: Group, weights: Floats, penalties: Penalties, rng: np.random.Ge
             unseen = (None, None) if others is None or noise is None else (x.take(others[now], axis=0), noise[now])
             masks = Masks(*map(partial(dropout_masks, design.dropout), passes, streams))
             penalty = penalties.lasso * ramp[now], penalties.ridge * ramp[now]
-            batches = Minibatch(*seen, rate[now], *penalty, *unseen, masks)
+            batches = Minibatch(*seen, rate[now], *penalty, unseen[0], unseen[1], masks)
             generator, discriminator = _round(generator, discriminator, batches, beta, form)
     gate, (entry, *later), biases = jax.tree.map(np.array, generator.network)
     return Head(gate[:p], (entry[:p], *later), biases, design.activation)

@@ -112,7 +112,7 @@ def spc(
         n_jobs=n_jobs,
         progress=progress,
         splines=knots,
-        effects=lambda *run: average_effects(PotentialRecord.of_run(*run, trial)),
+        effects=lambda run, parameters: average_effects(PotentialRecord.of_run(run, parameters, trial)),
     )
 
 
