@@ -1,4 +1,11 @@
-"""Multiple imputation for clinical trials, in the tradition of R's mice."""
+"""Multiple imputation for clinical trials, in the tradition of R's mice.
+
+    imp = ct.mice(data, m=20, seed=1)    # impute
+    ct.pool(imp.with_("y ~ arm + age"))  # analyse each completed set, and pool
+
+For trials, see `reference_based` (dropout), `spc` (each patient's effect) and `gmcg` (courses under other doses).
+`read` opens a table, `datasets.load` an example, and `report` writes any result as a page.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -31,7 +38,7 @@ if TYPE_CHECKING:
         spc,
     )
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "D1",
     "D2",

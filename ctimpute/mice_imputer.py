@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ctimpute.frames import as_pandas
+from ctimpute.kernels.arrays import ArrayLike
 from ctimpute.sampler.aliases import Bounds, Formulas, Methods, OneMethod, Options
 from ctimpute.sampler.mice import impute
 

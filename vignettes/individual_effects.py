@@ -100,8 +100,8 @@ po.heterogeneity()
 po.rule_value()
 
 # %% [markdown]
-# The paper fits each arm alone, which is `model="separate"`. Its predictions spread widely, but held-out patients do
-# not bear them out: groups with very different predictions show much the same effect.
+# The paper fits each arm alone, which is `model="separate"`. Its predictions spread widely, and held-out patients bear
+# out little of that: the groups' realised effects differ far less than their predictions.
 
 # %%
 ct.plot.held_out(ct.spc(data, **trial, model="separate", rho=0.7, seed=1))

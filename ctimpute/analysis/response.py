@@ -71,6 +71,6 @@ def require_in_range(y: Floats, trials: Floats, family: Any, name: str, imputati
         first = int(np.flatnonzero(counts)[0])
         raise InputError(
             f"The {kind(family).lower()} family needs {need}, but {name!r} is something else in "
-            f"{counted(counts[first], 'row')} of imputation {imputations[first] + 1}. Recode the outcome, or "
-            "impute it by a method that keeps to its values, such as pmm."
+            f"{counted(counts[first], 'row')} of imputation {imputations[first] + 1}. Recode the outcome: "
+            "1 and 2 become `y == 2`, for instance. If only imputed values are at fault, impute it by pmm."
         )

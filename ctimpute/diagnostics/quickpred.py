@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ctimpute import checks
 from ctimpute.diagnostics.inputs import coded, user_frame
 from ctimpute.diagnostics.patterns import md_pairs
 from ctimpute.errors import InputError
-from ctimpute.kernels.arrays import Bools, Floats
+from ctimpute.kernels.arrays import ArrayLike, Bools, Floats
 
 # A correlation that equals its threshold must not pass by rounding error.
 _ROUNDING = 1e-12

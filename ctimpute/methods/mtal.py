@@ -7,12 +7,11 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ctimpute.checks import finite_number, listed_numbers, one_of, whole_number
 from ctimpute.columns.coding import Kind
 from ctimpute.errors import InputError, quoted
-from ctimpute.kernels.arrays import Bools, Floats
+from ctimpute.kernels.arrays import ArrayLike, Bools, Floats
 from ctimpute.kernels.mtal.ensemble import NetworkModel, draw_member
 from ctimpute.kernels.mtal.head import ACTIVATIONS
 from ctimpute.kernels.mtal.settings import Architecture, Group

@@ -5,12 +5,11 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ctimpute.checks import all_among, is_number, label_positions
 from ctimpute.errors import InputError, listing, quoted
 from ctimpute.frames import labelled_square
-from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.arrays import ArrayLike, Floats
 from ctimpute.kernels.copula import exchangeable
 
 _ROUNDING = 1e-10

@@ -39,7 +39,7 @@ def held_out(
     weights, label = trial.contrast(contrast)
     predicted, pooled = effects_by_group(po.record, weights, groups, folds, repeats)
     realised = pooled.summary()
-    figure, axes = canvas(width=5.2, height=5.2)
+    figure, axes = canvas(width=5.6, height=5.6)
     axes.vlines(predicted, realised["conf_low"], realised["conf_high"], color=OBSERVED, linewidth=1)
     axes.plot(predicted, realised["estimate"], "o", color=OBSERVED)
     limits = np.array([axes.get_xlim(), axes.get_ylim()])
@@ -48,7 +48,7 @@ def held_out(
     level = axes.axhline(realised["estimate"].mean(), color=GUIDE, linestyle="--", linewidth=1)
     axes.set(xlim=ends, ylim=ends, xlabel="Predicted effect", ylabel="Realised effect")
     axes.set_title(f"Effect on {literal(trial.outcome, 20)} ({literal(label, 30)})")
-    legend(figure, {"Group, 95% interval": OBSERVED, "As predicted": diagonal, "One effect for all": level})
+    legend(figure, {"Group, 95% interval": OBSERVED, "As predicted": diagonal, "One effect": level})
     return figure
 
 

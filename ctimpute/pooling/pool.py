@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ctimpute.analysis.fit import require_usable
 from ctimpute.analysis.mira import Fits, Mira, as_mira, require_several
@@ -15,7 +14,7 @@ from ctimpute.analysis.mistaken import doubts_of_pairs, require_variance_label
 from ctimpute.analysis.pairs import numbers
 from ctimpute.checks import is_number
 from ctimpute.errors import InputError, listing, quoted, warn
-from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.arrays import ArrayLike, Floats
 from ctimpute.pooling.mipo import Mipo, Repeats
 
 ByImputation: TypeAlias = ArrayLike | Mapping[Any, float]

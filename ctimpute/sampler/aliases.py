@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
+from ctimpute.kernels.arrays import ArrayLike
 from ctimpute.methods.contract import Method
 
 OneMethod: TypeAlias = str | Method | Callable[..., ArrayLike]

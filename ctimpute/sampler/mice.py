@@ -4,11 +4,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ctimpute.checks import recorded_seed, whole_number
 from ctimpute.columns.missing_codes import AS_MEASUREMENT
 from ctimpute.imputations.log import warn_once
+from ctimpute.kernels.arrays import ArrayLike
 from ctimpute.sampler.aliases import Bounds, Columns, Formulas, Methods, OneMethod, Options, Post, Seed
 from ctimpute.sampler.arguments import checked_table, make_model
 from ctimpute.sampler.doubts import find_doubts

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ctimpute.analysis.mira import Mira
 from ctimpute.analysis.with_ import analyse
@@ -16,6 +15,7 @@ from ctimpute.errors import counted
 from ctimpute.imputations.complete import completed
 from ctimpute.imputations.log import log_frame, warn_once
 from ctimpute.imputations.record import Imputations
+from ctimpute.kernels.arrays import ArrayLike
 from ctimpute.methods.registry import as_given
 from ctimpute.sampler.filter import chosen_rows
 from ctimpute.sampler.impute_new import impute_new

@@ -6,14 +6,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 from scipy import special
 
 from ctimpute import checks
 from ctimpute.diagnostics.inputs import coded, user_frame, with_holes
 from ctimpute.errors import InputError, counted, listing, warn
 from ctimpute.frames import as_pandas
-from ctimpute.kernels.arrays import Bools, Floats
+from ctimpute.kernels.arrays import ArrayLike, Bools, Floats
 from ctimpute.kernels.scaling import centred, in_standard_units
 
 Numbers: TypeAlias = ArrayLike | Mapping[Any, ArrayLike] | pd.DataFrame | None

@@ -43,6 +43,7 @@ def impute_block(
     """`block` is a name and its columns. `method` is the covariates'. `splines` has the knots of those that bend.
 
     Any other column of the table is for the block's method to read: it predicts nothing, and is not imputed.
+    Beside the imputations come the parameters that the method drew: by step of the block, and then by batch of chains.
     `effects` pools the effects of a run, and lets `m` be "auto".
     """
     m, seed = read_m(m) if effects else whole_number(m, "m", least=2), recorded_seed(seed)

@@ -8,7 +8,7 @@ from ctimpute.errors import InputError
 from ctimpute.imputations.record import Imputations
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.sampler.run import refit
-from ctimpute.trials.potential.draws import PotentialRecord
+from ctimpute.trials.potential.record import PotentialRecord
 from ctimpute.trials.potential.trial import Trial
 
 FOLDS = 5

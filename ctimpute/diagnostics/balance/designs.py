@@ -8,7 +8,6 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
-from numpy.typing import ArrayLike
 
 from ctimpute import checks
 from ctimpute.columns.coding import Categories
@@ -21,7 +20,7 @@ from ctimpute.diagnostics.balance.randomisers import Minimising, Randomiser, Rej
 from ctimpute.diagnostics.inputs import user_frame, warn_of
 from ctimpute.errors import InputError, listing, quoted
 from ctimpute.imputations.log import LogEntry
-from ctimpute.kernels.arrays import Ints
+from ctimpute.kernels.arrays import ArrayLike, Ints
 from ctimpute.kernels.balance.minimisation import Rule
 from ctimpute.workers import one_blas_thread
 

@@ -6,7 +6,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ctimpute import checks
 from ctimpute.diagnostics.balance.audited_trial import AuditedTrial
@@ -14,7 +13,7 @@ from ctimpute.diagnostics.balance.deadline import Deadline
 from ctimpute.diagnostics.balance.designs import Design, arrival_positions
 from ctimpute.diagnostics.balance.randomisers import Randomiser
 from ctimpute.errors import InputError, counted, quoted
-from ctimpute.kernels.arrays import Bools, Ints
+from ctimpute.kernels.arrays import ArrayLike, Bools, Ints
 
 _CELLS_AT_ONCE = 500_000
 _LARGEST_BLOCK = 1000

@@ -19,8 +19,8 @@ from ctimpute.imputations.record import Imputations
 from ctimpute.methods.copula_block import Draws
 from ctimpute.sampler.impute_new import impute_new
 from ctimpute.sampler.run import plan_again, resume
-from ctimpute.trials.potential.draws import PotentialRecord
 from ctimpute.trials.potential.potential_outcomes import PotentialOutcomes
+from ctimpute.trials.potential.record import PotentialRecord
 
 _SPLINE = re.compile(r", knots = c\(([^()]*)\), Boundary\.knots = c\(([^(),]*), ([^(),]*)\)\)")
 _LEAST_REPEATED = 0.99  # of the imputed values: another machine's rounding can move a discrete one

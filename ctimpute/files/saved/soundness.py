@@ -17,7 +17,7 @@ from ctimpute.checks import Result
 from ctimpute.columns.coding import Categories
 from ctimpute.imputations.record import Imputations
 from ctimpute.methods.contract import Method
-from ctimpute.trials.potential.draws import PotentialRecord
+from ctimpute.trials.potential.record import PotentialRecord
 
 _MOST_IMPUTATIONS = 10_000_000  # more than any run has made
 _KINDS: dict[Any, Any] = {int: Integral, float: Real, bool: Integral | np.bool_}  # NumPy's scalars count too

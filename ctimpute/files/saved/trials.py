@@ -14,8 +14,8 @@ from ctimpute.kernels.mtal.ensemble import NetworkModel
 from ctimpute.kernels.outcome_models import CountModel, CoxModel, LinearModel, OrdinalModel, SharedLinearModel
 from ctimpute.methods.copula_block import Draws
 from ctimpute.trials.dropout.reference_based import DropoutRecord
-from ctimpute.trials.potential.draws import PotentialRecord
 from ctimpute.trials.potential.endpoints import Endpoint
+from ctimpute.trials.potential.record import PotentialRecord
 from ctimpute.trials.potential.trial import Trial
 
 _NUMBER = keys(Number, column="name")

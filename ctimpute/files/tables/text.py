@@ -74,7 +74,10 @@ def _decoded(raw: bytes, encoding: str | None) -> str:
             return text.lstrip("\ufeff").rstrip("\x1a")
     packed = start.startswith((b"PK\x03", b"\xd0\xcf", b"\x1f\x8b"))  # zip, old Office, gzip
     if packed or (_CONTROL.search(start.decode("latin-1")) and not marked):
-        raise InputError("It is not a text file. Unpack it, or give it its format's ending, such as .xlsx.")
+        raise InputError(
+            "It is not a text file. Unpack it, or give it its format's ending, such as .xlsx. For a result from "
+            "ct.save, use ct.load."
+        )
     raise InputError(
         f"It is not text in {encoding or marked or 'UTF-8, UTF-16 or Windows-1252'}. "
         "Name its encoding, such as encoding='cp1251', or save it as UTF-8."

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ctimpute.checks import all_among, by_label, finite_number, label_positions, listed_numbers
 from ctimpute.errors import InputError, counted, listing
 from ctimpute.frames import as_pandas
-from ctimpute.kernels.arrays import Floats, Ints
+from ctimpute.kernels.arrays import ArrayLike, Floats, Ints
 
 Arms = tuple[int, ...]  # positions among a trial's arms
 Delta = ArrayLike | Mapping[Any, ArrayLike | Mapping[Any, float]] | pd.DataFrame  # by arm, by visit, or by both

@@ -9,7 +9,7 @@ from ctimpute.errors import InputError, quoted
 from ctimpute.kernels.arrays import Floats
 from ctimpute.pooling import Mipo
 from ctimpute.pooling.pool import combine
-from ctimpute.trials.potential.draws import PotentialRecord
+from ctimpute.trials.potential.record import PotentialRecord
 
 _CELLS = 1 << 18  # of the imputations at one time
 

@@ -13,8 +13,8 @@ from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.scaling import means_and_cross
 from ctimpute.pooling import Mipo
 from ctimpute.pooling.pool import combine
-from ctimpute.trials.potential.draws import PotentialRecord
 from ctimpute.trials.potential.observed import Observed
+from ctimpute.trials.potential.record import PotentialRecord
 from ctimpute.trials.potential.refit import expected_outcomes, refit
 
 _MOST_IMPUTATIONS = 10  # in each refit, of which only the mean is used
@@ -62,7 +62,7 @@ def rule_value(record: PotentialRecord, folds: int, repeats: int) -> Mipo:
         values.append(np.column_stack([by_rule, by_best, sign * (by_rule - by_best)]))
         changed.append(np.mean(rule != best))
     notes = [
-        f"The rule gives {np.mean(changed):.0%} of patients another arm than the best one, and a positive gain is a "
+        f"The rule gives {np.mean(changed):.1%} of patients another arm than the best one, and a positive gain is a "
         "benefit."
         if any(changed)
         else "The rule gives every patient the best arm, so there is no gain to test.",

@@ -10,8 +10,8 @@ from ctimpute.errors import InputError, counted, listing
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.modifiers import interactions
 from ctimpute.kernels.scaling import in_standard_units
-from ctimpute.trials.potential.draws import PotentialRecord
 from ctimpute.trials.potential.observed import Observed
+from ctimpute.trials.potential.record import PotentialRecord
 
 _FEWEST_OUTCOMES = 10  # in an arm; with fewer, flipping signs cannot be trusted
 _SCALES = {"binary": "risks", "survival": "mean survival"}

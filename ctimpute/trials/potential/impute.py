@@ -12,8 +12,8 @@ from ctimpute.methods.copula_block import CopulaBlock
 from ctimpute.methods.rho import rho_for
 from ctimpute.trials.block import impute_block
 from ctimpute.trials.doubts import doubt, trial_doubts
-from ctimpute.trials.potential.draws import PotentialRecord
 from ctimpute.trials.potential.potential_outcomes import PotentialOutcomes
+from ctimpute.trials.potential.record import PotentialRecord
 from ctimpute.trials.potential.trial import Trial
 
 
@@ -25,7 +25,7 @@ def trial_table(data: pd.DataFrame, trial: Trial, log_entries: list[LogEntry]) -
         low, high = map(quoted, trial.endpoint.levels)
         log_entries.append(doubt(trial.outcome, f"{high} counts as 1 and {low} as 0; a Categorical sets the order"))
     if trial.family == "gaussian" and data[trial.outcome][trial.assigned >= 0].nunique() == 2:
-        message = "has only two values, but is imputed as normal; code it 0 and 1, and use family='binary'"
+        message = "has only two values, but is imputed as normal; use family='binary', with the values 0 and 1"
         log_entries.append(doubt(trial.outcome, message))
     return code_table(trial.widened(data), trial.assigned >= 0, categorical=[trial.treatment])
 

@@ -9,7 +9,7 @@ from ctimpute.kernels import mixtures
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.integrated import Integrated, normal_points
 from ctimpute.kernels.potential import NormalPredictive
-from ctimpute.trials.potential.draws import POINTS, PotentialRecord
+from ctimpute.trials.potential.record import POINTS, PotentialRecord
 from ctimpute.trials.potential.trial import Trial
 
 _CELLS = 1 << 20  # of a mixture's arrays at one time

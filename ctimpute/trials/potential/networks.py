@@ -8,7 +8,7 @@ from ctimpute.errors import InputError
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.mtal.ensemble import NetworkModel
 from ctimpute.methods.copula_block import Draws
-from ctimpute.trials.potential.draws import PotentialRecord
+from ctimpute.trials.potential.record import PotentialRecord
 
 SELECTED = 0.1  # the importance from which a covariate counts as selected: 1% of the outcome's variance
 _MOST_ROWS = 1000

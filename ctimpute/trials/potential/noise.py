@@ -6,7 +6,7 @@ from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.outcome_models import CountModel, CoxModel, LinearModel, OrdinalModel
 from ctimpute.methods.families import LikelihoodFamily
 from ctimpute.methods.spc import SPC
-from ctimpute.trials.potential.draws import PotentialRecord
+from ctimpute.trials.potential.record import PotentialRecord
 
 MOSTLY_NOISE = (
     "The differences between patients are mostly noise, because each arm was fitted alone: expected effects, chances "

@@ -8,7 +8,7 @@ from ctimpute.formula.terms import Term, design_matrix
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.kernels.pseudo_values import restricted_pseudo_values
 from ctimpute.kernels.scaling import in_standard_units
-from ctimpute.trials.potential.draws import PotentialRecord
+from ctimpute.trials.potential.record import PotentialRecord
 
 
 class Observed(NamedTuple):

@@ -5,11 +5,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ctimpute.checks import by_label, finite_number, has_default_index
 from ctimpute.errors import InputError
 from ctimpute.frames import labelled_square
+from ctimpute.kernels.arrays import ArrayLike
 from ctimpute.kernels.normal import conditional
 
 Correlations: TypeAlias = ArrayLike | Mapping[Any, float]

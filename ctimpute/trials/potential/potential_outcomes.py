@@ -14,10 +14,10 @@ from ctimpute.pooling import Mipo
 from ctimpute.sampler.mids import Mids
 from ctimpute.trials.potential import averages, held_out, individual_effects, networks
 from ctimpute.trials.potential.aliases import Contrast
-from ctimpute.trials.potential.draws import PotentialRecord
 from ctimpute.trials.potential.heterogeneity import Heterogeneity, heterogeneity
 from ctimpute.trials.potential.noise import MOSTLY_NOISE, is_mostly_noise
 from ctimpute.trials.potential.predict import new_patients
+from ctimpute.trials.potential.record import PotentialRecord
 from ctimpute.trials.potential.sensitivity import Sensitivity, checked_grid, sensitivity
 from ctimpute.trials.potential.variances import effect_variances
 
@@ -60,7 +60,7 @@ class PotentialOutcomes:
                 whose interval is shorter and depends on rho.
 
         Returns:
-            The pooled effect.
+            The pooled effect. Its `fmi` is high because each patient shows one arm only; `m="auto"` allows for that.
 
         Examples:
             >>> trial = ct.simulate.trial(200, seed=1).data

@@ -18,7 +18,7 @@ from ctimpute.imputations.record import Imputations
 from ctimpute.methods.copula_block import Draws
 from ctimpute.sampler.arguments import checked_frame
 from ctimpute.sampler.impute_new import impute_new
-from ctimpute.trials.potential.draws import PotentialRecord
+from ctimpute.trials.potential.record import PotentialRecord
 
 _SWEEPS = 20  # over the new patients' missing covariates
 

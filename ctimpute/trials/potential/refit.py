@@ -8,7 +8,7 @@ from ctimpute.columns.table import code_table
 from ctimpute.errors import ImputationWarning
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.trials.block import impute_block
-from ctimpute.trials.potential.draws import PotentialRecord
+from ctimpute.trials.potential.record import PotentialRecord
 
 _MOST_SWEEPS = 5  # the regressions settle much sooner than the imputations' spread, which is not used
 

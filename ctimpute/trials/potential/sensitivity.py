@@ -12,8 +12,8 @@ from ctimpute.errors import InputError, counted
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.methods.rho import rho_for
 from ctimpute.pooling.pool import combine
-from ctimpute.trials.potential.draws import PotentialRecord
 from ctimpute.trials.potential.individual_effects import arm_labels
+from ctimpute.trials.potential.record import PotentialRecord
 from ctimpute.trials.potential.trial import Trial
 
 

@@ -18,9 +18,9 @@ from ctimpute.sampler.aliases import Methods, Seed
 from ctimpute.sampler.arguments import checked_frame
 from ctimpute.trials.enough import HowMany
 from ctimpute.trials.potential.averages import average_effects
-from ctimpute.trials.potential.draws import PotentialRecord
 from ctimpute.trials.potential.impute import impute_trial, trial_table
 from ctimpute.trials.potential.potential_outcomes import PotentialOutcomes
+from ctimpute.trials.potential.record import PotentialRecord
 from ctimpute.trials.potential.trial import Trial, check_trial
 
 _SPLINE_VALUES = 10

@@ -13,8 +13,8 @@ from ctimpute.kernels.potential import NormalPredictive
 from ctimpute.kernels.scaling import in_standard_units, means_and_cross
 from ctimpute.methods.shared import Predictors
 from ctimpute.methods.spc import SPC
-from ctimpute.trials.potential.draws import Batch, PotentialRecord
 from ctimpute.trials.potential.observed import Observed
+from ctimpute.trials.potential.record import Batch, PotentialRecord
 
 _MOST_DESIGNS = 5  # imputations of the covariates over which a shared fit is averaged
 

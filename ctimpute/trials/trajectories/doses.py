@@ -5,13 +5,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ctimpute.checks import data_frame, finite_number, has_default_index, is_number, mapping
 from ctimpute.columns.coding import require_finite
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.frames import as_pandas
-from ctimpute.kernels.arrays import Bools, Floats
+from ctimpute.kernels.arrays import ArrayLike, Bools, Floats
 from ctimpute.trials.longitudinal import Grid, positions, read_long
 
 OBSERVED = "observed"
