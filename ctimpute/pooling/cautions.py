@@ -19,12 +19,11 @@ def seed_cautions(margins: Margins, which: str | Sequence[Hashable] = "") -> lis
     if not isinstance(which, str):
         which = f" for {listing(which[k] for k in unsettled)}"
     if needed := margins.settling(unsettled):
-        remedy = f"Impute again with m = {needed}, which would probably settle it."
+        remedy = f"A new run with m = {needed} would probably settle it."
     else:
         most = max(ROUND_NUMBERS[-1], margins.m)
         remedy = f"Even m = {most} may not settle it, so report such a p as borderline."
-    risk = f"Monte Carlo error could move p across {margins.alpha:g}{which}"
-    return [f"With {margins.m} imputations, {risk}. {remedy}"]
+    return [f"Monte Carlo error could move p across {margins.alpha:g}{which}. {remedy}"]
 
 
 def width_cautions(
