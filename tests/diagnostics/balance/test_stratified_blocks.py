@@ -44,6 +44,7 @@ def test_every_list_is_as_likely_and_a_last_block_may_be_unfinished():
 def test_with_both_outcomes_the_p_value_counts_the_shuffles_within_blocks():
     y, x = oracle.trial(11, ("normal",))
     real, blocks = np.array([1, 0, 0, 1, 1, 1, 0, 0, 0, 1, 1]), np.arange(11) // 4
+    y = y.add(5 * y.std().mean() * (blocks == 0), axis=0)  # a drift, which only the blocks balance
     every = np.array([one for one in itertools.product((0, 1), repeat=11) if (np.bincount(blocks, one) == 2).all()])
     exact = np.mean(np.abs(oracle.error(y, every)) >= abs(oracle.error(y, real)) - 1e-9)
     audit = adversarial_balance(y, x, real, design=StratifiedBlocks([]), draws=9999, seed=1)
