@@ -124,6 +124,17 @@ class ThresholdMargin(DiscreteMargin):
 
 
 @dataclass(frozen=True)
+class ProbitMargin(ThresholdMargin):
+    """The same with normal errors."""
+
+    def _distribution(self, errors: Floats) -> Floats:
+        return ndtr(errors)
+
+    def _error(self, scores: Floats) -> Any:
+        return scores
+
+
+@dataclass(frozen=True)
 class SurvivalMargin(ThresholdMargin):
     """Proportional hazards: the cuts are the log cumulative hazard, and eta is minus the log hazard ratio.
 

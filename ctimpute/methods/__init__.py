@@ -1,5 +1,6 @@
 """Imputation methods that take options. Any method can also be given by its name in mice."""
 
+from ctimpute.methods.bart import BART
 from ctimpute.methods.gmcg import GMCG
 from ctimpute.methods.lasso import LassoLogReg, LassoNorm, LassoSelectLogReg, LassoSelectNorm
 from ctimpute.methods.miceforest import MiceForest
@@ -15,6 +16,7 @@ from ctimpute.methods.spc import SPC
 from ctimpute.methods.trees import CART, RF
 
 __all__ = [
+    "BART",
     "CART",
     "GMCG",
     "MPMM",

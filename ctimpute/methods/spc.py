@@ -9,15 +9,16 @@ from ctimpute.checks import finite_number, known_columns, one_of
 from ctimpute.columns.coding import Kind
 from ctimpute.errors import InputError, counted, quoted
 from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.bart.growing import stochtree
 from ctimpute.kernels.outcome_models import OutcomeModel
-from ctimpute.methods import shared
+from ctimpute.methods import bart, shared
 from ctimpute.methods.contract import ANY_KIND
 from ctimpute.methods.copula_block import CopulaBlock
 from ctimpute.methods.families import FAMILIES, Arm, Family, LikelihoodFamily, Survival
 from ctimpute.methods.step import Step
 from ctimpute.methods.update import Update
 
-MODELS = ("separate", "shared")
+MODELS = ("separate", "shared", "trees")
 
 
 def outcomes_needed(slopes: int, shrinkage: bool) -> int:
@@ -69,6 +70,10 @@ class SPC(CopulaBlock):
         one_of(self.family, FAMILIES, "family")
         one_of(self.model, (None, *MODELS), "model")
         self.keep("censored", tuple(self.censored))
+        if self.model == "trees" and self.family not in ("gaussian", "binary"):
+            raise InputError(
+                f"model='trees' is for the families 'gaussian' and 'binary', not {self.family!r}. Use model='shared'."
+            )
         if self.family == "survival":
             self.keep("horizon", finite_number(self.horizon, "horizon", least=0))
         elif self.horizon is not None or self.censored:
@@ -78,6 +83,8 @@ class SPC(CopulaBlock):
 
     def check(self, step: Step) -> None:
         super().check(step)
+        if self.model == "trees":
+            stochtree()
         needed = outcomes_needed(len(step.predictors), self.shrinks)
         ends = (~np.isnan(self.censoring(step)[step.layout.training])).sum(axis=0)
         for target, censored in zip(step.targets, ends, strict=True):
@@ -100,6 +107,8 @@ class SPC(CopulaBlock):
         return np.column_stack([step.layout.codes[name] for name in self.censored])
 
     def models(self, update: Update) -> list[OutcomeModel]:
+        if self.model == "trees":
+            return bart.causal_forests(update, binary=self.family == "binary")
         family, ends = self.outcome_family, self.censoring(update.step).T
         arms = [Arm(update, target, own, self.shrinkage) for target, own in zip(update.step.targets, ends, strict=True)]
         if self.model == "shared":

@@ -10,6 +10,8 @@ from ctimpute.files.saved.schema import Schema, each, keys, one_of
 from ctimpute.files.saved.values import Keys
 from ctimpute.formula.terms import Indicators, Number, Spline, Term
 from ctimpute.kernels.arrays import Floats
+from ctimpute.kernels.bart.forest import Forest, Surface
+from ctimpute.kernels.bart.margin import ForestModel
 from ctimpute.kernels.mtal.ensemble import NetworkModel
 from ctimpute.kernels.outcome_models import CountModel, CoxModel, LinearModel, OrdinalModel, SharedLinearModel
 from ctimpute.methods.copula_block import Draws
@@ -36,6 +38,9 @@ def _read_root(found: Mapping[str, Any]) -> Floats:
     return np.broadcast_to(found["values"], (found["m"], *found["values"].shape[1:]))
 
 
+_SURFACE = keys(
+    Surface, coefficients="coefficients", forest=("forest", keys(Forest, features="features", values="values"))
+)
 _OUTCOME_MODEL = one_of(
     "model",
     linear=(
@@ -52,6 +57,16 @@ _OUTCOME_MODEL = one_of(
     shared=(
         SharedLinearModel,
         keys(SharedLinearModel, coefficients="coefficients", sigma="sigma", estimate="estimate", errors="errors"),
+    ),
+    trees=(
+        ForestModel,
+        keys(
+            ForestModel,
+            surfaces=("surfaces", each(each(_SURFACE))),
+            propensities="propensities",
+            sigma="sigma",
+            binary="binary",
+        ),
     ),
     ordinal=(OrdinalModel, keys(OrdinalModel, coefficients="coefficients", cuts="cuts", values="values")),
     cox=(CoxModel, keys(CoxModel, coefficients="coefficients", log_hazards="log_hazards", times="times")),

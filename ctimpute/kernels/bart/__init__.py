@@ -1,0 +1,1 @@
+"""Bayesian additive regression trees: fitted forests as arrays, and the Gibbs sampler that draws them."""
