@@ -50,6 +50,7 @@ def test_every_file_has_the_same_version():
     [
         ("jax", "mtal", lambda _: ct.mtal(ct.simulate.trial(60).data, outcome="y", treatment="arm", covariates=["x"])),
         ("miceforest", "forest", lambda _: ct.mice(numeric(), method="miceforest")),
+        ("stochtree", "trees", lambda _: ct.mice(numeric(), method="bart")),
         ("openpyxl", "files", lambda folder: ct.read(folder / "a.xlsx")),
         ("pyreadstat", "files", lambda folder: ct.read(folder / "a.sav")),
         ("pyarrow.parquet", "files", lambda folder: ct.read(folder / "a.parquet")),

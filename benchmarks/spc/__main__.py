@@ -9,6 +9,7 @@ from statsmodels.duration.survfunc import SurvfuncRight
 
 import ctimpute as ct
 from benchmarks.spc.endpoints import calibration_gap, endpoint_trial
+from benchmarks.spc.individual import acic_2016, same_effect
 from benchmarks.spc.prior_rows import smink
 from benchmarks.tables import Rows, print_parts
 from ctimpute.cli.demo import COVARIATES
@@ -119,4 +120,6 @@ def _coverage(table: pd.DataFrame, truth: float) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    print_parts(__doc__, paper, actg175, arms, confounded, smink, families, calibration, survival)
+    print_parts(
+        __doc__, paper, actg175, arms, confounded, smink, families, calibration, survival, same_effect, acic_2016
+    )

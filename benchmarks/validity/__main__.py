@@ -41,9 +41,10 @@ def chosen(options: argparse.Namespace) -> list[Scenario]:
     if options.r_trials != 0 and not has_mice():
         print("R is left out: it needs the packages mice and jsonlite.\n")
         options.r_trials = 0
-    if "miceforest" in options.methods and find_spec("miceforest") is None:
-        print("miceforest is left out: it needs the extra `forest`.\n")
-        options.methods = [method for method in options.methods if method != "miceforest"]
+    for name, module, extra in (("miceforest", "miceforest", "forest"), ("bart", "stochtree", "trees")):
+        if name in options.methods and find_spec(module) is None:
+            print(f"{name} is left out: it needs the extra `{extra}`.\n")
+            options.methods = [method for method in options.methods if method != name]
 
     def sized(case: Case) -> Case:
         trials = options.trials or case.trials

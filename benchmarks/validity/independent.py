@@ -45,6 +45,13 @@ def outcome(rng: np.random.Generator, *, kind: str, shift: float = 0.0, cause: s
     return Trial(columns | {"y": y.astype(float)}, {"y": holes})
 
 
+def curved(rng: np.random.Generator) -> Trial:
+    """An incomplete outcome with the mean arm / 2 + x^2 + arm x. No method is told of these terms."""
+    columns, _ = _baseline(rng)
+    arm, x = columns["arm"], columns["x"]
+    return Trial(columns | {"y": rng.normal(EFFECT * arm + x**2 + arm * x)}, {"y": _lost(rng, x)})
+
+
 def covariate(rng: np.random.Generator) -> Trial:
     """The covariate is missing, more often where the outcome is high."""
     columns, eta = _baseline(rng)
@@ -128,6 +135,7 @@ SCENARIOS = (
             Case("cart", 500, 200),
             Case("rf", 300, 100),
             Case("miceforest", 100, 0),
+            Case("bart", 200, 0),
             *(Case(method, 500, 500) for method in ("norm.nob", "norm.predict", "mean", "sample")),
         ),
     ),
@@ -135,13 +143,25 @@ SCENARIOS = (
         "Numeric outcome, missing more often in one arm",
         partial(outcome, kind="number", cause="arm"),
         _ANCOVA,
-        (Case("pmm", FULL, 500),),
+        (Case("pmm", FULL, 500), Case("bart", 100, 0)),
     ),
     Scenario(
         "Numeric covariate",
         covariate,
         (Estimand("mean", 0.0, N - 1, lambda d: linear(d["x"])), _ARM, _SLOPE),
-        (Case("pmm", FULL, 1000), Case("norm", FULL, 1000)),
+        (Case("pmm", FULL, 1000), Case("norm", FULL, 1000), Case("bart", 100, 0)),
+    ),
+    Scenario(
+        "Numeric outcome, with a curve and an interaction",
+        curved,
+        (
+            _mean(1 + EFFECT / 2),
+            Estimand("square", 1.0, N - 5, lambda d: linear(d["y"], d["arm"], d["x"], d["arm"] * d["x"], d["x"] ** 2)),
+            Estimand(
+                "arm by x", 1.0, N - 5, lambda d: linear(d["y"], d["arm"], d["x"], d["x"] ** 2, d["arm"] * d["x"])
+            ),
+        ),
+        (Case("bart", 100, 0), Case("cart", 100, 0), Case("norm", 100, 0)),
     ),
     Scenario(
         "Binary outcome",

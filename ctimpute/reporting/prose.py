@@ -23,6 +23,7 @@ _METHODS = {
     "sample": "sampling from the observed values",
     "cart": "classification and regression trees",
     "rf": "random forests",
+    "bart": "Bayesian additive regression trees",
     "mvn": "a multivariate normal model",
     "passive": "computation from other columns",
     "function": "a method of our own",
@@ -185,6 +186,9 @@ def _covariates(names: Iterable[Hashable]) -> str:
 def _margin(po: PotentialOutcomes) -> str:
     if po.record.method.name == "mtal":
         return "a neural network"
+    if getattr(po.record.method, "model", None) == "trees":
+        link = "a probit" if po.record.trial.family == "binary" else "a normal"
+        return f"{link} model whose mean came from one Bayesian causal forest over all arms, with a linear part"
     shared = getattr(po.record.method, "model", None) == "shared"
     used = {
         "natural splines": _has_splines(po),

@@ -13,7 +13,7 @@ from ctimpute.methods.registry import METHODS
 
 DETERMINISTIC = {"mean", "norm.predict", "2lonly.mean"}
 BINARY_ONLY = {"2l.bin"} | {name for name in METHODS if "logreg" in name}
-EXTRAS = {"miceforest": "miceforest", "mtal": "jax"}
+EXTRAS = {"bart": "stochtree", "miceforest": "miceforest", "mtal": "jax"}
 
 
 def kinds(name):
@@ -68,6 +68,8 @@ def arguments(name, data):
         given["blots"] = {"block": {"rho": 0.5}}
     if name == "mtal":
         given["blots"] = {"block": {"penalty": 0.01, "l1_ratio": 0.5, "adversary": 0, "steps": 100, "layers": [8]}}
+    if name == "bart":
+        given["blots"] = {"y": {"ntree": 5, "burn": 2, "iterations": 2}}
     if name.startswith("mnar"):
         given["blots"] = {"y": {"ums": "0.5"}}
     if name == "quadratic":

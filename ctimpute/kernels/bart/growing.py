@@ -40,7 +40,7 @@ class Grid:
     def __init__(self, x: Floats) -> None:
         self.places = np.empty(x.shape)
         self._knots = []
-        for j, column in enumerate(x.T):
+        for j, column in enumerate(x.round(12).T):  # no cut may part values that differ only by rounding
             values, inverse, counts = np.unique(column, return_inverse=True, return_counts=True)
             places = 1 + ((counts.cumsum() - counts / 2) / len(x) + (values - values[0]) / (np.ptp(values) or 1)) / 2
             self.places[:, j] = places[inverse]
@@ -51,7 +51,10 @@ class Grid:
         return float(np.interp(value, *self._knots[feature]))
 
     def value(self, feature: int, place: float) -> float:
-        return float(np.interp(place, *self._knots[feature][::-1]))
+        """A cut that lies on a value moves halfway to the next, or rounding would decide that value's side."""
+        values, places = self._knots[feature]
+        at = min(places.searchsorted(place), len(places) - 2)
+        return float(values[at : at + 2].mean() if places[at] == place else np.interp(place, places, values))
 
 
 class Growing:

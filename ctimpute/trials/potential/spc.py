@@ -64,6 +64,8 @@ def spc(
         model: "shared": the arms share their slopes, and the differences are shrunk as far as the data say. Prefer it.
             "separate": the paper's regression in each arm, whose differences between patients are mostly noise in a
             small trial. The default is "separate", with a warning where that is so.
+            "trees": a Bayesian causal forest, for effects that come in steps, curves or interactions. It needs the
+            extra `trees`, and a "gaussian" or "binary" outcome.
         arms: The arms to compare, with the reference first. The default is every level, in declared or else
             sorted order. Rows of other arms, or of none, fit nothing and get every potential outcome.
         family: The outcome's distribution: "gaussian", "binary", "ordinal", "count", "survival", or "empirical"
