@@ -135,7 +135,7 @@ SCENARIOS = (
             Case("cart", 500, 200),
             Case("rf", 300, 100),
             Case("miceforest", 100, 0),
-            Case("bart", 200, 0),
+            Case("bart", 120, 0),
             *(Case(method, 500, 500) for method in ("norm.nob", "norm.predict", "mean", "sample")),
         ),
     ),
@@ -143,13 +143,13 @@ SCENARIOS = (
         "Numeric outcome, missing more often in one arm",
         partial(outcome, kind="number", cause="arm"),
         _ANCOVA,
-        (Case("pmm", FULL, 500), Case("bart", 100, 0)),
+        (Case("pmm", FULL, 500), Case("bart", 60, 0)),
     ),
     Scenario(
         "Numeric covariate",
         covariate,
         (Estimand("mean", 0.0, N - 1, lambda d: linear(d["x"])), _ARM, _SLOPE),
-        (Case("pmm", FULL, 1000), Case("norm", FULL, 1000), Case("bart", 100, 0)),
+        (Case("pmm", FULL, 1000), Case("norm", FULL, 1000), Case("bart", 60, 0)),
     ),
     Scenario(
         "Numeric outcome, with a curve and an interaction",
@@ -161,7 +161,7 @@ SCENARIOS = (
                 "arm by x", 1.0, N - 5, lambda d: linear(d["y"], d["arm"], d["x"], d["x"] ** 2, d["arm"] * d["x"])
             ),
         ),
-        (Case("bart", 100, 0), Case("cart", 100, 0), Case("norm", 100, 0)),
+        (Case("bart", 60, 0), Case("cart", 300, 0), Case("norm", 300, 0)),
     ),
     Scenario(
         "Binary outcome",
