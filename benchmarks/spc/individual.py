@@ -20,11 +20,11 @@ from benchmarks.tables import Row, Rows
 from ctimpute.methods.spc import MODELS
 
 PEERS = ("dbarts", "grf")
-ONE_EFFECT_TRIALS = 12
+ONE_EFFECT_TRIALS = 10
 
 
 def same_effect() -> Rows:
-    """One effect for all, in 12 trials of 200 of ACTG175's patients, at rho 0.7. Each figure's truth is 0."""
+    """One effect for all, in 10 trials of 200 of ACTG175's patients, at rho 0.7. Each figure's truth is 0."""
     trials = [one_effect(seed) for seed in range(ONE_EFFECT_TRIALS)]
     results = _by_method(trials)
     for name, tables in results.items():

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ctimpute.checks import whole_number
 from ctimpute.columns.coding import Kind
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.bart.growing import stochtree
@@ -33,8 +32,10 @@ class BART(ChainMethod):
         iterations: Those in each later sweep, which goes on from the last one's forest.
 
     Examples:
-        >>> ct.methods.BART(ntree=100).burn
-        30
+        >>> data = ct.simulate.trial(80, missing=0.2, seed=1).data
+        >>> imp = ct.mice(data, method={"x": ct.methods.BART(ntree=20)}, m=2, maxit=2, seed=1)
+        >>> int(imp.complete(1)["x"].count())
+        80
 
     References:
         Chipman, George and McCulloch (2010), Annals of Applied Statistics 4, 266-298.
@@ -46,10 +47,6 @@ class BART(ChainMethod):
     ntree: int = PROGNOSIS.trees
     burn: int = 30
     iterations: int = 10
-
-    def __post_init__(self) -> None:
-        for option in ("ntree", "burn", "iterations"):
-            object.__setattr__(self, option, whole_number(getattr(self, option), option))
 
     def check(self, step: Step) -> None:
         stochtree()
