@@ -42,7 +42,7 @@ nav:
       - tutorials/with_r.md
       - tutorials/from_r.md
   - Impute and pool: [mice.md, from-mice.md, methods.md, formulas.md, clusters.md, pooling.md, diagnostics.md]
-  - Trials: [spc.md, dropout.md, gmcg.md, mtal.md, balance.md]
+  - Trials: [spc.md, choosing-a-model.md, trees.md, dropout.md, gmcg.md, mtal.md, balance.md]
   - In and out: [files.md, format.md, r.md, data.md]
   - Evidence: [specification.md, validity.md, speed.md]
   - reference.md

@@ -41,7 +41,7 @@ class SPC(CopulaBlock):
         horizon: For "survival": the time at which the block's times are cut off. They are missing where follow-up ended
             before it.
         censored: For "survival": for each column of the block, a column with the times at which follow-up ended.
-        model: "shared" or "separate", as in `ct.spc`. The default is "separate".
+        model: "shared", "trees" or "separate", as in `ct.spc`. The default is "separate".
 
     Examples:
         >>> trial = ct.simulate.trial(80, seed=1).data
