@@ -38,7 +38,7 @@ class Grid:
     """
 
     def __init__(self, x: Floats) -> None:
-        self.places = np.empty(x.shape)
+        self.places: Floats = np.empty(x.shape)
         self._knots = []
         for j, column in enumerate(x.round(12).T):  # no cut may part values that differ only by rounding
             values, inverse, counts = np.unique(column, return_inverse=True, return_counts=True)

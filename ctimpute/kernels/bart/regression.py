@@ -50,7 +50,8 @@ class ForestRegression:
     ) -> None:
         (n, p), arms = x.shape, int(arm.max()) + 1
         self.arm, self.sizes, self.rng, self.binary = arm, np.bincount(arm), rng, binary
-        self.centre, self.scale = (ndtri((y.sum() + 0.5) / (n + 1)), 1.0) if binary else centre_and_scale(y)
+        units = (ndtri((y.sum() + 0.5) / (n + 1)), 1.0) if binary else centre_and_scale(y)
+        self.centre, self.scale = float(units[0]), float(units[1])
         self.signs, self.y = 2 * y - 1, (y - self.centre) / self.scale
         self.expansion = with_propensities(x, arm, arms) if arms > 1 else np.eye(1 + p)
         terms = self.expansion[0, 1:] + x @ self.expansion[1:, 1:]
@@ -65,7 +66,7 @@ class ForestRegression:
         unexplained = np.ones(arms) if binary else self._linear_variances(shared)
         self.noise_prior = _NOISE_DF * _NOISE_SHARE * unexplained
 
-        self.warm = np.shape(held.get("coefficients")) == self.linear.shape[1:]
+        self.warm = np.shape(held.get("coefficients", ())) == self.linear.shape[1:]
         self.coefficients = held["coefficients"] if self.warm else np.zeros(self.linear.shape[1])
         self.variances = held["variances"] if self.warm else unexplained
         # The propensities' slopes lie between these blocks. To shrink them would bias the average effect.
@@ -156,7 +157,8 @@ class Horseshoe:
 
     def __init__(self, block: Ints, scale: float, held: Mapping[str, Any] | None) -> None:
         self.block, self.scale = block, scale
-        self.local, self.overall = (held["local"], held["overall"]) if held else (np.ones(len(block)), scale**2)
+        self.local: Floats = held["local"] if held else np.ones(len(block))
+        self.overall: float = held["overall"] if held else scale**2
 
     def draw(self, coefficients: Floats, rng: np.random.Generator) -> None:
         """By the auxiliary variables of Makalic and Schmidt (2016)."""
