@@ -14,7 +14,7 @@ import ctimpute as ct
 from tests import signatures
 
 FUNCTIONS = dict(signatures.functions())
-OPTIONAL = {"jax": r"mtal|MTAL", "miceforest": "MiceForest", "rpy2": "rbridge"}
+OPTIONAL = {"jax": r"mtal|MTAL", "miceforest": "MiceForest", "stochtree": "BART|trees", "rpy2": "rbridge"}
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)

@@ -8,6 +8,7 @@ import pandas as pd
 from statsmodels.duration.survfunc import SurvfuncRight
 
 import ctimpute as ct
+from benchmarks.spc.effect_checks import effect_checks
 from benchmarks.spc.endpoints import calibration_gap, endpoint_trial
 from benchmarks.spc.individual import acic_2016, same_effect
 from benchmarks.spc.prior_rows import smink
@@ -120,6 +121,5 @@ def _coverage(table: pd.DataFrame, truth: float) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    print_parts(
-        __doc__, paper, actg175, arms, confounded, smink, families, calibration, survival, same_effect, acic_2016
-    )
+    simulated = (arms, confounded, smink, families, calibration)
+    print_parts(__doc__, paper, actg175, *simulated, survival, same_effect, acic_2016, effect_checks)

@@ -106,9 +106,18 @@ def trajectories():
     yield "gmcg curved", fit(long, covariates=["sex"], states=2, components=2, log=True, curved=True, multiply=True)
 
 
+def since_the_first_release():
+    for family, model in (("gaussian", "shared"), ("survival", "shared"), ("gaussian", "trees"), ("binary", "trees")):
+        data, options, _ = endpoint_trial(family, 50, 1)
+        yield f"spc {family}, {model}", (po := ct.spc(data, **options, model=model, m=2, seed=1))
+    yield "heterogeneity", po.heterogeneity()
+
+
 def results(*, every_method=True):
     for some in (by_other_doors, potential_outcomes, dropouts, trajectories, *([by_methods] if every_method else [])):
         yield from some()
+    if ct.__version__ != "0.1.0":
+        yield from since_the_first_release()
 
 
 def tables(result):
@@ -133,6 +142,8 @@ def tables(result):
     if isinstance(result, ct.Trajectories):
         found = {"course": result.counterfactual(0), "effects": result.effects(), "summary": result.summary()}
         return found | {"draws": result.effect_draws(draws=1)}
+    if hasattr(result, "p_value"):
+        return {"summary": result.summary.assign(p_value=result.p_value)}
     sensitivity, patients = result.sensitivity(rho=[0, 0.9]), result.imputations.complete(1)[result.in_trial].head(5)
     found = {"ate": result.ate().summary(), "ite": result.ite(), "recommend": result.recommend()}
     found |= {"variances": result.variance_decomposition(), "tgor": result.tgor().summary()}

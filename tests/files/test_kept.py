@@ -49,7 +49,7 @@ def test_a_kept_result_gives_its_tables_and_goes_on(version, name, tmp_path, ext
     imp = getattr(result, "imputations", result)
     if isinstance(imp, ct.Mids) and name not in CANNOT_GO_ON:
         for method, module in EXTRAS.items():
-            extra(module if method in name else "numpy")
+            extra(module if method in name.replace("trees", "bart") else "numpy")
         further = imp.resume()
         assert further.iteration == imp.iteration + 1
         assert further.complete(1).count().equals(imp.complete(1).count()) or name == "every argument"
