@@ -67,16 +67,25 @@ pd.Series(
 )
 
 # %% [markdown]
-# ## Analyse the synthetic arm
+# ## The mean effect
 #
-# `impute` gives a `Mids`, with parameters redrawn for each imputation. `factual=True` adds each patient's own course,
-# with its gaps filled. The synthetic patients are the real ones over again, so analyse the paired differences, and
-# never two independent arms of twice the size.
+# `average_effect` compares two schedules at the last week: here the doses that the patients took, and placebo. Its
+# interval allows for other shapes of the response than the fitted one, because no one was on placebo then.
 
 # %%
-arm = model.impute(dose=0, m=20, factual=True)
-pooled = ct.pool(arm.with_("I(factual_y_24 - y_24) ~ 1")).summary()
-pooled.assign(truth=sim.truth.query("time == 24")["effect"].mean())
+effect = model.average_effect(dose="observed", reference=0).summary()
+effect.assign(truth=sim.truth.query("time == 24")["effect"].mean())
+
+# %% [markdown]
+# ## Analyse the synthetic arm
+#
+# `impute` gives a `Mids`, with parameters redrawn for each imputation. The synthetic patients are the real ones over
+# again, so never set them beside the real ones as an independent arm.
+
+# %%
+arm = model.impute(dose=0, m=20)
+pooled = ct.pool(arm.with_("y_24 ~ 1")).summary()
+pooled.assign(truth=sim.truth.query("time == 24")["untreated"].mean())
 
 # %% [markdown]
 # ## Other doses
@@ -91,5 +100,5 @@ ct.plot.dose_response(model)
 
 # %% [markdown]
 # A synthetic arm is weaker evidence than a randomised one. Here the first twelve weeks, with doses 0, 1 and 2, show
-# that the effect is proportional to the dose, and the model carries that shape to the later weeks. If it changed over
-# time, these data could not tell.
+# that the effect is proportional to the dose, and the model carries that shape to the later weeks. The intervals allow
+# for a slow drift in that shape. If it changed abruptly after week 12, these data could not tell.

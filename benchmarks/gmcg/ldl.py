@@ -1,5 +1,6 @@
 """Ahn and Vashist's tables 1 and 2: the mean absolute error of the effect on LDL, in 200 new treated patients."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,13 @@ def no_controls() -> Rows:
             yield {"patients": f"{n:,}", "p0": p0, "paper": paper, **found}
 
 
+def no_controls_coverage() -> Rows:
+    """The same designs, one trial of each with ten refits: the coverage of the extrapolated effects."""
+    for seed, (n, p0) in enumerate(product(WITHOUT, SHARES), start=1):
+        found = _one(ct.simulate.ldl(n - 200, test=200, p0=p0, random_doses=True, seed=seed), False, refits=10)
+        yield {"patients": f"{n:,}", "p0": p0, **{name: f"{found[name]:.1%}" for name in found if "cover" in name}}
+
+
 def missing() -> Rows:
     """1,000 + 200 patients with 30% of all measurements missing, over ten seeds."""
     for p0 in SHARES:
@@ -44,10 +52,10 @@ def _averaged(n: int, *, seeds: int = 10, peers: bool = False, **design: Any) ->
     return {name: format(value, ".1%" if "cover" in name else ".3f") for name, value in means.items()}
 
 
-def _one(sim: ct.simulate.Simulation, peers: bool) -> Row:
+def _one(sim: ct.simulate.Simulation, peers: bool, refits: int = 40) -> Row:
     data, test = sim.data[~sim.data["test"]], sim.data[sim.data["test"]]
     truth = sim.truth.loc[test.index[test["time"] >= START], "effect"].to_numpy()
-    model = ct.gmcg(data, **ROLES, covariates=["k", "p"], seed=sim.seed, n_jobs=1)
+    model = ct.gmcg(data, **ROLES, covariates=["k", "p"], refits=refits, seed=sim.seed, n_jobs=1)
     row = {}
     for label, known in (("course known", test), ("past only", test[test["time"] < START])):
         effects = model.effects(data=known)

@@ -20,16 +20,16 @@ def crossover() -> Rows:
             dosed = sim.data["dose"] > 0
             placebo, truth = model.counterfactual(0)[dosed], sim.truth[dosed]
             covered = truth["untreated"].between(placebo["lower"], placebo["upper"])
-            figures.append(
-                [(placebo["mean"] - truth["untreated"]).abs().mean(), truth["effect"].mean(), covered.mean()]
-            )
-        error, effect, coverage = np.mean(figures, axis=0)
+            coverage = covered.groupby(placebo["time"] > 12).mean()
+            figures.append([(placebo["mean"] - truth["untreated"]).abs().mean(), truth["effect"].mean(), *coverage])
+        error, effect, tried, extrapolated = np.mean(figures, axis=0)
         yield {
             "efficacy": efficacy,
             "placebo curve": control,
             "mean effect": effect,
             "mean absolute error": error,
-            "95% covers": f"{coverage:.1%}",
+            "95% covers: to week 12": f"{tried:.1%}",
+            "later, extrapolated": f"{extrapolated:.1%}",
         }
 
 

@@ -153,8 +153,10 @@ TRAJECTORY_ASSUMPTIONS = [
 
 def trajectory_paragraph(model: Trajectories) -> str:
     fitted, roles = model.record, model.record.stacking.roles
+    planned = ", ".join(f"{time:g}" for time in fitted.schedule or ())
+    windows = f"Each visit was assigned to the nearest scheduled time ({planned}). " if planned else ""
     return (
-        f"We modelled the courses of {joined(roles.outcomes)} under {joined(roles.doses)} in "
+        f"{windows}We modelled the courses of {joined(roles.outcomes)} under {joined(roles.doses)} in "
         f"{counted(len(fitted.panel.grid.patients), 'patient')} by a factor model whose hidden state is a mixture of "
         f"normal distributions (Ahn and Vashist), with {counted(model.states, 'state')} and "
         f"{counted(model.components, 'component')}. Parameter uncertainty came from "

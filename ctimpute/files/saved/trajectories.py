@@ -3,7 +3,7 @@
 from typing import Any
 
 from ctimpute.files.saved.imputations import COLUMNS, LOG
-from ctimpute.files.saved.schema import each, keys, optional
+from ctimpute.files.saved.schema import Schema, each, keys, optional
 from ctimpute.kernels.gmcg.exposure import Exposure
 from ctimpute.kernels.gmcg.fitting import MixtureFit
 from ctimpute.kernels.gmcg.model import Form, Parameters
@@ -73,7 +73,7 @@ def _record(**parts: Any) -> TrajectoryRecord:
     return TrajectoryRecord(cohort=parts["stacking"].cohort(parts["panel"]), **parts)
 
 
-TRAJECTORY_RECORD = keys(
+_RECORD = keys(
     _record,
     scaling=("stacking", _SCALING),
     patients=("panel", _PATIENTS),
@@ -84,4 +84,9 @@ TRAJECTORY_RECORD = keys(
     seed="seed",
     max_iter="max_iter",
     log=("log_entries", LOG),
+    schedule=("schedule", optional(each())),
+    doubts_shape="doubts_shape",
+    refits_settled="refits_settled",
 )
+_EARLIER = {"schedule": None, "doubts_shape": False, "refits_settled": False}  # what a file without these keys means
+TRAJECTORY_RECORD = Schema(_RECORD.write, lambda found: _RECORD.read({**_EARLIER, **found}))

@@ -10,7 +10,8 @@ import numpy as np
 
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 
-BEND_LIMITS = (-3.0, 7.0)  # half the top dose's effect comes at between 0.95 and 0.001 of that dose
+_BEND_LIMITS = (-3.0, 7.0)  # half the top dose's effect comes at between 0.95 and 0.001 of that dose
+_LOWEST_SHARE = 4  # the lowest dose tried has at most this many times the effect that higher doses can add
 _KNOTS = (0, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89)  # lags, in visits
 _NEGLIGIBLE = 1e-5  # of the doses' standard deviation
 
@@ -27,6 +28,15 @@ class Exposure:
     def features(self, doses: Floats, bend: Floats) -> Floats:
         """Times by patients by features."""
         return histories(doses, bend, self.usual, self.pairs) @ self.basis.transpose(0, 2, 1)
+
+    def allowed(self, bend: Floats) -> Floats:
+        """The nearest scales within the limits.
+
+        Where no one had dose 0, the likelihood is flat as the curve saturates ever further below the lowest dose,
+        and the fitted drop to dose 0 grows without bound. So h, in `scaled`, stays above a share of that dose.
+        """
+        least_h = np.maximum(self.usual.min(axis=0) / _LOWEST_SHARE, 1e-300)
+        return np.clip(bend, _BEND_LIMITS[0], np.minimum(np.log1p(1 / least_h), _BEND_LIMITS[1]))
 
     @property
     def size(self) -> int:

@@ -5,15 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.gmcg.exposure import BEND_LIMITS
 from ctimpute.kernels.gmcg.model import Cohort, Form, Parameters, Posterior, posterior
+from ctimpute.kernels.gmcg.shifts import shifted
 from ctimpute.kernels.gmcg.steps import log_prior, maximise, regressions
 from ctimpute.kernels.scaling import means_and_cross
 
 TOLERANCE = 0.01  # of log-likelihood over `_WINDOW` iterations; one standard error of a parameter is worth 0.5
 MOST_ITERATIONS = 500
-_MOST_REFIT_ITERATIONS = 200
-_REFIT_SHARE = 0.002  # a refit stops once its last iterations add less than this share of its gain
+_SETTLED = 0.005  # of log-likelihood: the doses' shifts are then within a tenth of a standard error of their best
+_MOST_REFIT_ITERATIONS = 200  # without doses
+_REFIT_SHARE = 0.002  # such a refit stops once its last iterations add less than this share of its gain
 _WINDOW = 5  # iterations over which the gain is judged, since an extrapolated step may gain little by chance
 _MEMORY = 12  # the iterations that Anderson's extrapolation combines
 
@@ -73,6 +74,27 @@ def fit(
     return MixtureFit(parameters, form, np.array(trace), False)
 
 
+def settled_fit(start: Parameters, cohort: Cohort, form: Form, max_iter: int) -> MixtureFit:
+    """EM in turns with `shifted`, until neither gains. Without doses it is EM alone."""
+    if form.exposure is None:
+        return fit(start, cohort, form, max_iter=max_iter)
+    (parameters, _), trace = _shifted_if_better(start, cohort, form), list[float]()
+    while True:
+        result = fit(parameters, cohort, form, max_iter=max_iter - len(trace))
+        trace += list(result.trace)
+        parameters, gain = _shifted_if_better(result.parameters, cohort, form)
+        if gain < _SETTLED or len(trace) >= max_iter:
+            return replace(result, trace=np.array(trace), converged=result.converged and gain < _SETTLED)
+
+
+def _shifted_if_better(parameters: Parameters, cohort: Cohort, form: Form) -> tuple[Parameters, float]:
+    """The step and its gain. With almost no noise it can lose its digits, and is then not taken."""
+    post, before = _evaluate(parameters, cohort, form)
+    moved = shifted(parameters, post, cohort, form)
+    gain = float(_evaluate(moved, cohort, form)[1] - before)
+    return (moved, gain) if gain > 0 else (parameters, 0.0)
+
+
 def refit(full: MixtureFit, cohort: Cohort, rng: np.random.Generator, max_iter: int = MOST_ITERATIONS) -> MixtureFit:
     """A draw of the parameters: the fit to a Bayesian bootstrap sample, started from the full fit.
 
@@ -81,8 +103,12 @@ def refit(full: MixtureFit, cohort: Cohort, rng: np.random.Generator, max_iter: 
     """
     weights = rng.standard_exponential(len(cohort.weights))
     cohort = replace(cohort, weights=weights / weights.mean())
-    start, max_iter = _loosened(full, cohort), min(max_iter, _MOST_REFIT_ITERATIONS)
-    result = fit(start, cohort, full.form, tolerance=3 * TOLERANCE, share=_REFIT_SHARE, max_iter=max_iter)
+    start = _loosened(full, cohort)
+    if full.form.exposure is None:
+        max_iter = min(max_iter, _MOST_REFIT_ITERATIONS)
+        result = fit(start, cohort, full.form, tolerance=3 * TOLERANCE, share=_REFIT_SHARE, max_iter=max_iter)
+    else:
+        result = settled_fit(start, cohort, full.form, max_iter)
     shifts, parameters = [], result.parameters
     for system in regressions(parameters, cohort, full.form):
         variances, axes = np.linalg.eigh(system.prior)
@@ -137,7 +163,7 @@ def _shaped(flat: Floats, like: Parameters, form: Form) -> Parameters:
         parts.append(flat[end : (end := end + part.size)].reshape(part.shape))
     raw = Parameters(*parts)
     noise = np.clip(np.exp(raw.noise), form.least_noise, form.most_noise)
-    return raw._replace(noise=noise, bend=np.clip(raw.bend, *BEND_LIMITS))
+    return raw._replace(noise=noise, bend=form.exposure.allowed(raw.bend) if form.exposure else raw.bend)
 
 
 def _metric(parameters: Parameters) -> Floats:

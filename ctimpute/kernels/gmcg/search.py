@@ -8,7 +8,7 @@ import numpy as np
 
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.gmcg.exposure import make_exposure, untried
-from ctimpute.kernels.gmcg.fitting import MOST_ITERATIONS, MixtureFit, coefficients_used, fit
+from ctimpute.kernels.gmcg.fitting import MOST_ITERATIONS, MixtureFit, coefficients_used, fit, settled_fit
 from ctimpute.kernels.gmcg.model import ADDITIVE, Cohort, Form, Parameters, posterior
 from ctimpute.kernels.gmcg.starts import first_start, mixture_starts, with_new_state, without_weakest_state
 from ctimpute.kernels.gmcg.steps import dosed_prior, dosed_regressions, maximise, moments
@@ -58,7 +58,7 @@ def choose(
     best = _by_components(single, cohort, options)
     if best.fit.parameters.components > 1:  # the components may differ along a state that one normal did not need
         best = _grown(best, cohort, options)
-    final = fit(best.fit.parameters, cohort, best.fit.form, max_iter=options.max_iter)
+    final = settled_fit(best.fit.parameters, cohort, best.fit.form, options.max_iter)
     # The last digits may come slowly on a ridge of the likelihood, where they change no prediction.
     final = replace(final, converged=final.converged or bool(len(final.trace) > 50 and np.ptp(final.trace[-50:]) < 0.5))
     return final, _notes(final, cohort, options)
@@ -85,7 +85,7 @@ def freer_fit(chosen: MixtureFit, cohort: Cohort, options: SearchOptions) -> Mix
     if (_features(form), form.shrink) == (_features(chosen.form), chosen.form.shrink):
         return None
     start = maximise(chosen.parameters, posterior(chosen.parameters, cohort, chosen.form), cohort, form)
-    return fit(start, cohort, form, max_iter=options.max_iter)
+    return settled_fit(start, cohort, form, options.max_iter)
 
 
 def _notes(final: MixtureFit, cohort: Cohort, options: SearchOptions) -> list[str]:

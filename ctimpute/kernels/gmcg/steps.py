@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ctimpute.kernels.arrays import Floats
-from ctimpute.kernels.gmcg.exposure import BEND_LIMITS
 from ctimpute.kernels.gmcg.model import Cohort, Form, Parameters, Posterior, log_softmax, posterior
 
 # Weak priors, on standardised data. They keep the likelihood bounded and every system solvable.
@@ -144,6 +143,7 @@ def maximise(parameters: Parameters, post: Posterior, cohort: Cohort, form: Form
 
 def _bent(sums: StateMoments, cohort: Cohort, noise: Floats, form: Form, bend: Floats) -> tuple[Floats, Equations]:
     """A Newton step for each dose's scale, with the coefficients profiled out. It is halved until it gains."""
+    assert form.exposure is not None
     best, width = dosed_regressions(sums, cohort, noise, form, bend), 0.02
     for a in form.bends:
         unit, here = np.eye(len(bend))[a], best.height()
@@ -151,7 +151,7 @@ def _bent(sums: StateMoments, cohort: Cohort, noise: Floats, form: Form, bend: F
         slope, curvature = (up - down) / (2 * width), (2 * here - up - down) / width**2
         step = slope / max(curvature, abs(slope), 1e-9)
         for fraction in (1, 0.5, 0.25):
-            moved = np.clip(bend + fraction * step * unit, *BEND_LIMITS)
+            moved = form.exposure.allowed(bend + fraction * step * unit)
             trial = dosed_regressions(sums, cohort, noise, form, moved)
             if trial.height() >= here:
                 bend, best = moved, trial

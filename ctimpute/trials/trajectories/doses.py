@@ -77,6 +77,11 @@ def requested(
                 raise InputError(
                     f"{what} is 'observed', but no dose is recorded for {counted(n, 'patient')}. Give one."
                 )
+            if n := int((~recorded[:, :, a].any(axis=1)).sum()):
+                notes.append(
+                    f"{quoted(name)} was taken to stay 0 in {counted(n, 'patient')} with no record from start on; "
+                    "for the dose that they were assigned, add a row at start that has it and no outcome"
+                )
         elif isinstance(part, pd.DataFrame):
             table = from_start(_from_frame(part, what, name, grid, start), start, grid, what)
             gaps, table = np.isnan(table), gaps_filled(table)

@@ -1,6 +1,6 @@
 """A long frame's columns as arrays by patient, in their own units."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Bools, Floats
 from ctimpute.trials.longitudinal import Grid, read_long
 from ctimpute.trials.trajectories.doses import from_start, gaps_filled, numbers
+from ctimpute.trials.trajectories.schedule import on_schedule
 
 RESULT_COLUMNS = ("outcome", "mean", "lower", "upper", "draw", "effect", "extrapolated")
 
@@ -48,17 +49,25 @@ def log_entry(column: Hashable, message: str) -> LogEntry:
     return LogEntry(column, message, "gmcg")
 
 
-def assign_roles(long: pd.DataFrame, grid: Grid, outcome: Any, dose: Any, start: Any, covariates: Any) -> Roles:
-    """Check the arguments of `gmcg` against the frame."""
+def named_columns(
+    long: pd.DataFrame, id: Hashable, time: Hashable, outcome: Any, dose: Any, covariates: Any
+) -> tuple[Sequence[Hashable], Sequence[Hashable], Sequence[Hashable]]:
+    """The outcomes, the doses and the covariates, checked against the frame."""
     outcomes, doses = known_columns(outcome, long.columns, "outcome"), known_columns(dose, long.columns, "dose")
     others = known_columns(() if covariates is None else covariates, long.columns, "covariates")
     if not outcomes or not doses:
         raise InputError(f"{'dose' if outcomes else 'outcome'} names no column. Give at least one.")
-    every = [grid.id, grid.time, *outcomes, *doses, *others]
+    every = [id, time, *outcomes, *doses, *others]
     if twice := dict.fromkeys(name for name in every if every.count(name) > 1):
         raise InputError(f"{listing(twice)} can be only one of id, time, outcome, dose and covariates. Choose one.")
-    if taken := [name for name in (grid.id, grid.time) if name in RESULT_COLUMNS]:
+    if taken := [name for name in (id, time) if name in RESULT_COLUMNS]:
         raise InputError(f"The results have a column of their own named {listing(taken)}. Rename yours.")
+    return outcomes, doses, others
+
+
+def assign_roles(long: pd.DataFrame, grid: Grid, outcome: Any, dose: Any, start: Any, covariates: Any) -> Roles:
+    """Check the arguments of `gmcg` against the frame."""
+    outcomes, doses, others = named_columns(long, grid.id, grid.time, outcome, dose, covariates)
     first = _start(grid, start)
     baseline, varying = dict[Hashable, Column](), dict[Hashable, Column]()
     for name in others:
@@ -113,15 +122,36 @@ def read_panel(long: pd.DataFrame, grid: Grid, roles: Roles, log_entries: list[L
             log_entries.append(log_entry(name, message))
     for course in courses.values():
         course[np.isnan(doses).any(axis=(1, 2)), roles.start :] = np.nan
+    # For a patient who left after the baseline, as for any other, the last known dose goes on. It is 0.
+    left = np.isnan(doses) & ~followed[:, :1, None] & ~np.isnan(doses).all(axis=(0, 1))
+    doses[left] = 0.0
     return Panel(grid, baseline, courses, doses, ~np.isnan(np.stack(tables, axis=2)))
 
 
-def new_panel(data: pd.DataFrame, roles: Roles, needs_outcomes: bool, log_entries: list[LogEntry]) -> Panel:
+def new_panel(
+    data: pd.DataFrame,
+    roles: Roles,
+    needs_outcomes: bool,
+    log_entries: list[LogEntry],
+    schedule: Sequence[float] | None,
+) -> Panel:
     """Patients whom the model has not seen. Those with only a past need no column of doses."""
     needed = [roles.id, roles.time, *(roles.outcomes if needs_outcomes else ()), *roles.baseline, *roles.varying]
     if absent := [name for name in needed if name not in data.columns]:
         raise InputError(f"data lacks the columns {listing(absent)}. Add them, as missing if they are unknown.")
     data = data.reindex(columns=list(dict.fromkeys([*needed, *roles.outcomes, *roles.doses])))
+    if schedule is not None:
+        data, _, lost = on_schedule(
+            data,
+            schedule,
+            id=roles.id,
+            time=roles.time,
+            start=roles.times[roles.start],
+            outcomes=roles.outcomes,
+            doses=roles.doses,
+            covariates=[*roles.baseline, *roles.varying],
+        )
+        log_entries += lost
     grid = read_long(data, roles.id, roles.time, times=roles.times, argument="data")
     return read_panel(data, grid, roles, log_entries)
 

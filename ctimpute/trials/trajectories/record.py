@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.gmcg.fitting import MixtureFit, refit
 from ctimpute.kernels.gmcg.model import Cohort
+from ctimpute.kernels.gmcg.shapes import ShapeDoubt, shape_doubt
 from ctimpute.trials.trajectories.panel import Panel, log_entry
 from ctimpute.trials.trajectories.stacking import Stacking
 from ctimpute.workers import Tick, spread
@@ -29,6 +31,16 @@ class TrajectoryRecord:
     max_iter: int
     refits: tuple[MixtureFit, ...] = ()
     log_entries: tuple[LogEntry, ...] = ()
+    schedule: tuple[float, ...] | None = None  # the planned times, if the data had real ones
+    doubts_shape: bool = True  # whether extrapolated intervals allow for other curves than the fitted one
+    refits_settled: bool = True  # False in a file from 0.1.0, whose refits could stop too soon
+
+    @cached_property
+    def shape_doubt(self) -> ShapeDoubt:
+        wanted, cells = self.stacking.wanted, self.stacking.cells
+        dosed = dict.fromkeys(cells[j].name for j in wanted if j >= self.cohort.undosed)
+        outcomes = [np.flatnonzero([cells[j].name == name for j in wanted]) for name in dosed]
+        return shape_doubt(self.fit, self.cohort, wanted, outcomes)
 
 
 def with_refits(record: TrajectoryRecord, count: int, n_jobs: int | None, progress: bool | None) -> TrajectoryRecord:

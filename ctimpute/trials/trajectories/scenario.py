@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ctimpute.kernels.gmcg.courses import Courses, Normals, courses, lognormal_d
 from ctimpute.kernels.gmcg.exposure import untried
 from ctimpute.kernels.gmcg.fitting import MixtureFit
 from ctimpute.kernels.gmcg.model import Cohort, make_cohort
+from ctimpute.kernels.gmcg.shapes import Departures
 from ctimpute.kernels.mixtures import quantile
 from ctimpute.sampler.arguments import checked_frame
 from ctimpute.trials.trajectories.doses import requested
@@ -36,8 +38,13 @@ class Scenario:
     schedules: Floats  # one or two, each patients by treated times by treatments
     redraw: bool
     notes: tuple[str, ...]
-    outside: Bools  # patients by treated times: whether the answer is an extrapolation
+    beyond: Bools  # patients by treated times: whether a dose so far is outside those of the trial
     unknown: Floats  # patients by treated times: see `exposure.untried`
+
+    @property
+    def outside(self) -> Bools:
+        """Patients by treated times: whether the answer is an extrapolation."""
+        return self.beyond | (self.unknown > 0)
 
     def warned(self) -> "Scenario":
         """The same, after a warning with the notes if there are any."""
@@ -50,6 +57,12 @@ class Scenario:
         values = self.values.copy()
         values[:, self.record.cohort.undosed :] = np.nan
         return replace(self, values=values)
+
+    def until(self, visit: int) -> "Scenario":
+        """The same, for an answer at the time in this position, on which a later extrapolation has no bearing."""
+        if self.outside[:, visit - self.record.stacking.roles.start].any():
+            return self
+        return replace(self, notes=tuple(note for note in self.notes if not note.startswith("extrapolation:")))
 
     def as_treated(self) -> "Scenario":
         """The same patients, under their own doses."""
@@ -90,12 +103,21 @@ class Scenario:
 
     def expected_effect_margin(self, level: float) -> Floats:
         """Half the width of the interval for the expected difference, which has parameter uncertainty alone."""
-        record, (_, scale, is_log) = self.record, self.record.stacking.units
+        record = self.record
         first, second = self._expected(record.fit)
         squares = sum((np.subtract(*self._expected(one)) - (first - second)) ** 2 for one in record.refits)
         variance = squares / len(record.refits) * record.inflation[record.stacking.wanted]
-        variance += (scale * self._unknown() * np.where(is_log, first, 1)) ** 2
+        slopes = self._effect_slopes()
+        variance += (slopes[0] * self._unknown()) ** 2
+        if self._departures is not None:
+            variance += np.einsum("snj,stnj,tnj->nj", slopes, self._departures.covariances(slice(None)), slopes).clip(0)
         return self._effects_laid_out(stdtrit(len(record.refits), _tails(level)[1]) * np.sqrt(variance))
+
+    def mean_effect_doubt(self) -> Floats:
+        """What extrapolation adds to the patients' mean effect: the outcomes' measurements by standard normals."""
+        slopes = self._effect_slopes()
+        sequences = (slopes[0] * self._unknown()).mean(axis=0)[:, None]
+        return sequences if self._departures is None else np.hstack([sequences, self._departures.of_mean(slopes)])
 
     def mean_course(self, level: float) -> tuple[Floats, Floats]:
         """The mean over these patients under the one schedule, and half the width of its interval.
@@ -128,8 +150,27 @@ class Scenario:
 
     def _unknown(self) -> Floats:
         """Slopes that the trial cannot estimate get a normal prior with sd = sd(outcome) / sd(dose)."""
-        padded = np.pad(self.unknown, [(0, 0), (self.record.stacking.roles.start, 0)])
+        return self._by_measurement(self.unknown)
+
+    def _by_measurement(self, treated: Floats) -> Floats:
+        """From patients by treated times to patients by the outcomes' measurements, with 0 before the start."""
+        padded = np.pad(treated, [(0, 0), (self.record.stacking.roles.start, 0)])
         return padded[:, [self.record.stacking.cells[j].visit for j in self.record.stacking.wanted]]
+
+    @cached_property
+    def _departures(self) -> Departures | None:
+        """What other shapes of the response would add where a dose is extrapolated. None if no dose is."""
+        if not (self.record.doubts_shape and self.beyond.any()):
+            return None
+        doubt = self.record.shape_doubt
+        terms = np.concatenate([doubt.terms(cohort, self.schedules[:, rows]) for rows, cohort in self._chunks()], 1)
+        terms *= self._by_measurement(self.beyond.astype(float))[:, :, None]
+        return Departures(terms, doubt.roots)
+
+    def _effect_slopes(self) -> Floats:
+        """The derivatives of the effect, in the outcomes' units, by each schedule's standardised course."""
+        _, scale, is_log = self.record.stacking.units
+        return np.array([1, -1])[:, None, None] * scale * np.where(is_log, self._expected(self.record.fit), 1)
 
     def _chunks(self) -> Iterator[tuple[slice, Cohort]]:
         for first in range(0, len(self.values), _CHUNK):
@@ -154,6 +195,8 @@ class Scenario:
                 offsets = self._courses(fit, cohort, rows).mean() - centre
                 scatter += factor * offsets * offsets[:, None]
             scatter[0, 0] += unknown[rows] ** 2
+            if self._departures is not None:
+                scatter += self._departures.covariances(rows)
             yield normals._replace(covariances=normals.covariances + scatter[:, :, None])
 
     def _expected(self, fit: MixtureFit) -> Floats:
@@ -172,6 +215,8 @@ class Scenario:
         parts = [self._courses(fit, cohort, rows).draw(rng) for rows, cohort in self._chunks()]
         values = np.concatenate(parts, axis=1)
         values[0] += rng.standard_normal() * self._unknown()
+        if self._departures is not None:
+            values += self._departures.draw(rng)
         return self._in_units(values)
 
     def _in_units(self, values: Floats) -> Floats:
@@ -220,16 +265,17 @@ def make_scenario(record: TrajectoryRecord, doses: Mapping[str, Any], data: Any,
         schedule, more = requested(dose, argument, roles.doses, panel.grid, roles.start, panel.doses, panel.recorded)
         schedules.append(stacking.doses(schedule))
         notes += more
-    own[np.isnan(panel.doses)] = schedules[0][np.isnan(panel.doses)]  # nothing was measured under them
-    outside, unknown, more = _extrapolation(record, values, own, schedules)
-    return Scenario(record, panel, values, known, own, np.array(schedules), redraw, (*notes, *more), outside, unknown)
+    unrecorded = np.broadcast_to(~panel.recorded.any(axis=1, keepdims=True), own.shape)
+    own[unrecorded] = schedules[0][unrecorded]  # nothing was measured under them
+    beyond, unknown, more = _extrapolation(record, values, own, schedules)
+    return Scenario(record, panel, values, known, own, np.array(schedules), redraw, (*notes, *more), beyond, unknown)
 
 
 def _new_patients(record: TrajectoryRecord, data: Any) -> tuple[Panel, list[str]]:
     stacking, roles = record.stacking, record.stacking.roles
     data, log_entries = checked_frame(data)
     has_past = any(cell.name in roles.outcomes and cell.visit < roles.start for cell in stacking.cells)
-    panel = new_panel(data, roles, has_past, log_entries)
+    panel = new_panel(data, roles, has_past, log_entries, record.schedule)
     notes = [f"{quoted(one.column)} {one.message}" for one in log_entries]
     for name in dict.fromkeys(cell.name for cell in stacking.predictors):
         if n := int(np.isnan(panel.baseline[name]).sum()):
@@ -251,6 +297,7 @@ def _extrapolation(
             notes.append(
                 f"extrapolation: {quoted(name)} is outside the doses seen at {int(flags.any(axis=0).sum())} of the "
                 f"{counted(flags.shape[1], 'treated time')}, so the result rests on the fitted shape of the response"
+                + ("; its interval allows for other smooth shapes" if record.doubts_shape else "")
             )
     trial = fit.form.exposure, fit.parameters.bend, cohort.doses, followed
     unknown = untried(*trial, *schedules)
@@ -262,4 +309,4 @@ def _extrapolation(
             "extrapolation: no combination of the trial's schedules gives this sequence of doses, so the data do not "
             f"determine the result at {counted(int(unknown.any(axis=0).sum()), 'time')}; its interval is widened"
         )
-    return np.logical_or.accumulate(beyond.any(axis=2), axis=1) | (unknown > 0), unknown, notes
+    return np.logical_or.accumulate(beyond.any(axis=2), axis=1), unknown, notes

@@ -150,7 +150,11 @@ def _usable(
         rare = dict.fromkeys(cells[j].visit for j in np.flatnonzero(own & ~enough & (counts > 0)))
         if rare and -1 not in rare:
             times = listing(roles.times[list(rare)], 4)
-            log_entries.append(log_entry(name, f"was left out at {times}, where fewer than {needed} patients have it"))
+            message = f"was left out at {times}, where fewer than {needed} patients have it"
+            remedy = (
+                "; schedule=[...] moves unplanned visits to planned times" if roles.times.dtype.kind in "iuf" else ""
+            )
+            log_entries.append(log_entry(name, message + remedy))
     kept = np.flatnonzero(varies & enough)
     contents = [np.nan_to_num(one, nan=np.inf).tobytes() for one in rounded(in_standard_units(table[:, kept])[0]).T]
     chosen = [
@@ -166,7 +170,7 @@ def _require_outcome(name: Hashable, roles: Roles, counts: Ints, varies: Bools, 
         raise InputError(
             f"Column {quoted(name)} has too few patients at {int((~enough).sum())} of the "
             f"{counted(len(counts), 'value')} of {quoted(roles.time)}: each needs {needed}, with a known dose. "
-            "Give each row its scheduled visit, use fewer covariates, or bring more patients."
+            "Give each row its scheduled visit, as schedule=[...] does, use fewer covariates, or bring more patients."
         )
     if not (varies & enough)[roles.start :].any():
         raise InputError(f"Column {quoted(name)} never varies between patients from start on. Choose another outcome.")

@@ -1,5 +1,6 @@
 """`Trajectories`: a fitted model of patients' courses, and what it says of other doses."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,8 +12,10 @@ from ctimpute.display import as_html
 from ctimpute.errors import counted, listing, quoted
 from ctimpute.imputations.log import log_frame
 from ctimpute.kernels.gmcg.model import ADDITIVE
+from ctimpute.pooling import Mipo
 from ctimpute.sampler.aliases import Seed
 from ctimpute.sampler.mids import Mids
+from ctimpute.trials.trajectories.averages import average_effect, treated_time, with_settled_refits
 from ctimpute.trials.trajectories.doses import OBSERVED, Dose
 from ctimpute.trials.trajectories.record import MOST_REFITS, TrajectoryRecord, stream, with_refits
 from ctimpute.trials.trajectories.scenario import make_scenario
@@ -83,6 +86,8 @@ class Trajectories:
         for name in stacking.roles.outcomes:
             rows[f"scale of {name}"] = "log" if name in stacking.logarithms else "linear"
             rows[f"noise of {name}"] = float(np.median(sds[[cell.name == name for cell in stacking.cells]]))
+        if self.record.schedule is not None:
+            rows["schedule"] = ", ".join(f"{time:g}" for time in self.record.schedule)
         return pd.DataFrame({"value": pd.Series(rows, dtype=object)})
 
     def counterfactual(
@@ -167,6 +172,31 @@ class Trajectories:
                 lower, upper = mean - margin, mean + margin
         return scenario.frame({"mean": mean, "lower": lower, "upper": upper}, self.record.stacking.roles.start)
 
+    def average_effect(self, dose: Dose = 1, *, reference: Dose = 0, time: Hashable | None = None) -> Mipo:
+        """The mean effect of `dose` against `reference`, in the population that the trial's patients came from.
+
+        It averages over all the patients, those who dropped out too, as if each had kept to the schedule of doses.
+        Its standard error comes from the bootstrap refits, and so has a Monte Carlo error of 1 / sqrt(2 refits).
+
+        Args:
+            dose: A number, a schedule, a frame by patient and time, "observed", or a dict of these by treatment.
+            reference: The doses to compare with, in the same forms.
+            time: A treated time. The default is the last at which an outcome is modelled.
+
+        Returns:
+            The effect, with a term `f"{outcome}_{time}"` for each outcome, in the outcome's own units.
+
+        Examples:
+            >>> long = ct.simulate.crossover(20, seed=1).data.query("time <= 4")
+            >>> model = ct.gmcg(long, id="id", time="time", outcome="y", dose="dose", start=1, refits=10, seed=1)
+            >>> model.average_effect(dose=2).summary()["estimate"].round(1).to_dict()
+            {'y_4': 3.2}
+        """
+        visit, record = treated_time(self.record, time), with_settled_refits(self.record)
+        scenario = make_scenario(record, {"dose": dose, "reference": reference}, None)
+        with one_blas_thread():
+            return average_effect(scenario.until(visit).warned(), visit)
+
     def effect_draws(
         self,
         dose: Dose = 1,
@@ -236,7 +266,7 @@ class Trajectories:
             m: The number of imputations. Each has its own refit.
             data: New patients, in the form of the original frame. The default is the model's own.
             factual: Whether to add `f"factual_{outcome}_{time}"`: the course under their own doses, with its gaps
-                imputed.
+                imputed. A patient with no record from start on is taken to have stayed at dose 0, with a warning.
             redraw: Whether to keep of a patient's hidden state only what their past shows, and draw the rest again.
             seed: The seed of the draws. The default is the model's.
             n_jobs: The number of workers, as in `mice`.

@@ -23,14 +23,15 @@ ct_reference_based(long, id, visit, outcome, treatment, reference,
   \item{rho}{The correlation of a patient's outcomes given the covariates: a number or a matrix.}
   \item{start}{The first treated time.}
   \item{reference}{The arm that the others refer to.}
-  \item{...}{Arguments of the Python function, such as \code{m}, \code{arms}, \code{strategy}, \code{events}, or
+  \item{...}{Arguments of the Python function, such as \code{m}, \code{arms}, \code{strategy}, \code{events}, \code{schedule}, or
     \code{family = "survival"} with \code{event} and \code{horizon}.}
   \item{seed}{Without one, it is drawn from R's stream.}
 }
 \value{
   A list of data frames, which \code{saveRDS} can keep and \code{\link{ct_get}} can ask for more. Potential outcomes
   have \code{ate}, \code{ite} and \code{imputations}, a \code{mids}. Reference-based imputation has \code{effect},
-  \code{events} and \code{imputations}. Trajectories have \code{choices} and \code{logged_events}.
+  \code{events} and \code{imputations}. Trajectories have \code{choices} and \code{logged_events};
+  \code{ct_get(model, "average_effect", dose = 1)} gives their mean effect.
 }
 \examples{\donttest{
 po <- ct_spc(ToothGrowth, "len", "supp", "dose", rho = 0.7, seed = 1)

@@ -37,6 +37,11 @@ test_that("gmcg finds the effect of a dose", {
   expect_lt(abs(mean(ct_get(model, "effects", dose = 1)$mean) - 1), 0.3)
   expect_true(is.mids(ct_get(model, "impute", dose = 0, m = 2)))
   expect_output(print(model), "40 patients")
+  effect <- ct_get(model, "average_effect")
+  expect_lt(abs(effect$estimate - 1), 0.3)
+  days <- transform(visits(), visit = 7 * visit + seq_along(visit) %% 3)
+  planned <- ct_gmcg(days, "id", "visit", "y", "dose", 14, schedule = 7 * unique(visits()$visit), refits = 4, seed = 1)
+  expect_equal(ct_get(planned, "average_effect")$std_error, effect$std_error)
 })
 
 test_that("reference-based imputation shrinks the effect", {
