@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.regression.linear_model import OLS
 
 import ctimpute as ct
 from benchmarks.gmcg import curves, real
@@ -76,15 +77,16 @@ def test_a_p_value_that_the_seed_could_decide_says_so(model):
 
 
 def test_refits_reach_their_maximum_where_the_noise_is_small():
-    """Patients fan out from one baseline with hardly any noise, where EM alone stops with the shifts unmoved."""
-    rng, (patient, time) = np.random.default_rng(1), np.indices((40, 6)).reshape(2, -1)
-    y = rng.normal(size=40)[patient] * time + rng.normal(0, 0.05, len(time))
+    """Patients fan out from one baseline with little noise, where EM alone stops with the shifts hardly moved."""
+    rng, (patient, time) = np.random.default_rng(1), np.indices((40, 9)).reshape(2, -1)
+    growth = rng.normal(0, [1, 0.2, 0.02], (40, 3))[patient] * time[:, None] ** [1, 2, 3]
+    y = growth.sum(axis=1) + rng.normal(0, 0.2, len(time))
     long = pd.DataFrame({"id": patient, "time": time, "dose": patient % 2 * (time > 0), "y": y})
-    model = ct.gmcg(long, **real.ROLES, states=1, components=1, multiply=False, refits=20, seed=1)
-    last = long.query("time == 5").groupby("dose")["y"]
+    model = ct.gmcg(long, **real.ROLES, states=3, components=1, multiply=False, refits=12, seed=1)
+    ancova = OLS(y[time == 8], np.column_stack([np.ones(40), y[time == 0], np.arange(40) % 2])).fit()
     found = model.average_effect().summary().iloc[0]
-    assert found["estimate"] == pytest.approx(last.mean().diff()[1], abs=0.3 * found["std_error"])
-    assert 0.6 < found["std_error"] / np.hypot(*last.sem()) < 1.5
+    assert found["estimate"] == pytest.approx(ancova.params[2], abs=0.1 * found["std_error"])
+    assert 0.6 < found["std_error"] / ancova.bse[2] < 1.5
     assert real.excluding_zero(model)[0] == 0
 
     full, cohort = model.record.fit, replace(model.record.cohort, weights=rng.exponential(size=40))
@@ -157,3 +159,14 @@ def test_a_saved_model_keeps_its_doubt_and_an_older_one_is_refitted(model, tmp_p
     pd.testing.assert_frame_equal(ct.load(tmp_path / "model.ct").average_effect(3).summary(), expected)
     older = replace(model.record, refits=(model.record.fit,) * 12, refits_settled=False, doubts_shape=False)
     pd.testing.assert_frame_equal(ct.Trajectories(older).average_effect(3).summary(), expected)
+
+
+@quiet
+def test_the_residuals_show_how_wrong_the_curve_is_at_the_edge():
+    """A straight line is forced through a saturating response, so the doubt just outside is about its error."""
+    long, effect = curves.trial(1500, np.linspace(0.01, 1, 30), "Emax", 1)
+    straight = ct.gmcg(long, **real.ROLES, **SIMPLE, curved=False, refits=2, seed=1)
+    found = ct.Trajectories(replace(straight.record, doubts_shape=True)).average_effect().summary().iloc[0]
+    error = found["estimate"] - effect[:, -1].mean()
+    assert error > 0.3
+    assert found["std_error"] == pytest.approx(error, rel=0.25)
