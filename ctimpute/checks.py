@@ -48,6 +48,16 @@ def listed_numbers(given: Any, argument: str) -> list[Any]:
     return values
 
 
+def as_numbers(values: Any, argument: str) -> np.ndarray:
+    """A copy of the values as floats."""
+    try:
+        if isinstance(values, pd.Series | pd.DataFrame):
+            return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        return np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{argument} must hold only numbers, in rows of equal length.") from None
+
+
 def probability(value: Any, argument: str) -> float:
     """A number strictly between 0 and 1, such as a confidence level."""
     if not is_number(value) or not 0 < value < 1:
@@ -158,11 +168,11 @@ def label_positions(given: Iterable[Hashable], labels: Iterable[Hashable], argum
     A label may be spelt as text, such as "4" for 4.0, because names in R and in JSON are text.
     """
     given, labels = list(given), list(labels)
-    known: dict[Hashable, int] = {_spelt(label): k for k, label in enumerate(labels)}
+    known: dict[Hashable, int] = {level_text(label): k for k, label in enumerate(labels)}
     known |= {label: k for k, label in enumerate(labels)}
     found = []
     for label in given:
-        if (position := known.get(label, known.get(_spelt(label)))) is None:
+        if (position := known.get(label, known.get(level_text(label)))) is None:
             article = "an" if noun[0] in "aeiou" else "a"
             raise InputError(
                 f"{argument} names {quoted(label)}, which is not {article} {noun}. {suggestion(label, labels)}"
@@ -175,12 +185,13 @@ def label_positions(given: Iterable[Hashable], labels: Iterable[Hashable], argum
 
 def all_among(given: Iterable[Hashable], labels: Iterable[Hashable]) -> bool:
     """Whether `label_positions` knows every given label."""
-    known = {form for label in labels for form in (label, _spelt(label))}
-    return all(label in known or _spelt(label) in known for label in given)
+    known = {form for label in labels for form in (label, level_text(label))}
+    return all(label in known or level_text(label) in known for label in given)
 
 
-def _spelt(label: Hashable) -> str:
-    return str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
+def level_text(level: Hashable) -> str:
+    """A whole number reads the same whether its column holds integers or floats."""
+    return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
 
 
 def label_order(given: Iterable[Hashable], labels: Iterable[Hashable], argument: str, noun: str) -> list[int]:

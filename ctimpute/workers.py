@@ -6,8 +6,8 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, TypeAlias
 
@@ -49,9 +49,9 @@ def spread(
     results: dict[int, Any] = {}
     with closing(bar):
         if n_jobs in (None, 1):
-            _run_here(work, shared, items, chunk, results, bar, may_move=n_jobs is None and portable)
+            _run_here(_Parcel(work, shared), items, chunk, results, bar, may_move=n_jobs is None and portable)
         if len(results) < len(items):
-            _run_on_workers(work, shared, items, chunk, results, bar, n_jobs or -1)
+            _run_on_workers(_Parcel(work, shared), items, chunk, results, bar, n_jobs or -1)
     return [results[position] for position in range(len(items))]
 
 
@@ -103,33 +103,6 @@ def _cores() -> int:
     return int(cpu_count())
 
 
-def _run_here(
-    work: Work,
-    shared: Any,
-    items: Sequence[Any],
-    chunk: int,
-    results: dict[int, Any],
-    bar: Progress,
-    *,
-    may_move: bool,
-) -> None:
-    pace = _Pace(len(items))
-
-    def tick(fraction: float) -> None:
-        done = len(results) + fraction * min(chunk, len(items) - len(results))
-        bar.reach(done)
-        if may_move and pace.is_slow(done):
-            raise _WorthWorkers
-
-    try:
-        with one_blas_thread():
-            for start in range(0, len(items), chunk):
-                results.update(enumerate(work(shared, items[start : start + chunk], tick), start))
-                tick(0)
-    except _WorthWorkers:
-        pass
-
-
 @dataclass(eq=False)
 class _Parcel:
     """What all chunks share. It claims to be large, so that Dask sends it to each worker once."""
@@ -141,19 +114,30 @@ class _Parcel:
         return 1 << 20
 
 
+def _run_here(
+    parcel: _Parcel, items: Sequence[Any], chunk: int, results: dict[int, Any], bar: Progress, *, may_move: bool
+) -> None:
+    pace = _Pace(len(items))
+
+    def tick(fraction: float) -> None:
+        done = len(results) + fraction * min(chunk, len(items) - len(results))
+        bar.reach(done)
+        if may_move and pace.is_slow(done):
+            raise _WorthWorkers
+
+    with suppress(_WorthWorkers), one_blas_thread():
+        for start in range(0, len(items), chunk):
+            results.update(enumerate(parcel.work(parcel.shared, items[start : start + chunk], tick), start))
+            tick(0)
+
+
 def _run_chunk(parcel: _Parcel, positions: list[int], items: list[Any]) -> list[tuple[int, Any]]:
     with one_blas_thread():
         return list(zip(positions, parcel.work(parcel.shared, items, lambda fraction: None), strict=True))
 
 
 def _run_on_workers(
-    work: Work,
-    shared: Any,
-    items: Sequence[Any],
-    chunk: int,
-    results: dict[int, Any],
-    bar: Progress,
-    n_jobs: int,
+    parcel: _Parcel, items: Sequence[Any], chunk: int, results: dict[int, Any], bar: Progress, n_jobs: int
 ) -> None:
     from joblib import Parallel, delayed, effective_n_jobs
     from joblib.parallel import get_active_backend
@@ -161,11 +145,11 @@ def _run_on_workers(
     # joblib's multiprocessing backend returns all its results at once, and sends functions by their names.
     streams = get_active_backend()[0].supports_return_generator
     if not streams:
-        _require_picklable(_Parcel(work, shared))
+        _require_picklable(parcel)
     for attempt in range(1, _ATTEMPTS + 1):
         left = [position for position in range(len(items)) if position not in results]
         size = max(1, min(chunk, math.ceil(len(left) / (4 * max(effective_n_jobs(n_jobs), 1)))))
-        parcel = _Parcel(work, shared)
+        parcel = replace(parcel)  # a new object, which Dask sends anew
         chunks = [left[start : start + size] for start in range(0, len(left), size)]
         calls = (delayed(_run_chunk)(parcel, some, [items[i] for i in some]) for some in chunks)
         try:

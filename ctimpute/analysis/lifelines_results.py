@@ -10,8 +10,9 @@ import pandas as pd
 from ctimpute.analysis.clusters import grouping, term_df
 from ctimpute.analysis.equations import Equation, is_a
 from ctimpute.analysis.fit import CENSORING_FLAG, Analysis
-from ctimpute.analysis.pairs import by_label, covariance_matrix, numbers
+from ctimpute.analysis.pairs import by_label, covariance_matrix
 from ctimpute.analysis.statsmodels_results import learned_constants
+from ctimpute.checks import as_numbers
 from ctimpute.errors import InputError
 from ctimpute.kernels.arrays import Floats
 
@@ -47,9 +48,9 @@ def from_lifelines(fitter: Any, frame: Callable[[], pd.DataFrame] | None) -> Ana
             "or the estimate that you want and its variance."
         ) from None
     labels = estimates.index
-    matrix = numbers(covariance, "The covariance")
+    matrix = as_numbers(covariance, "The covariance")
     if isinstance(covariance, pd.DataFrame) and set(covariance.index) == set(labels):
-        matrix = numbers(by_label(covariance, labels), "The covariance")
+        matrix = as_numbers(by_label(covariance, labels), "The covariance")
     variances = errors[labels].to_numpy() ** 2
     if not np.allclose(matrix.diagonal(), variances, rtol=1e-8, atol=0):
         # With robust errors or clusters, variance_matrix_ is still the model-based one.
@@ -61,7 +62,7 @@ def from_lifelines(fitter: Any, frame: Callable[[], pd.DataFrame] | None) -> Ana
     specifications = getattr(getattr(fitter, "regressors", None), "mappings", {}).values()
     return Analysis(
         terms,
-        numbers(estimates, "The estimates"),
+        as_numbers(estimates, "The estimates"),
         matrix,
         dfcom,
         rows=len(observed),

@@ -8,25 +8,16 @@ import pandas as pd
 
 from ctimpute.analysis.fit import Analysis
 from ctimpute.analysis.mistaken import doubts_of_zero, require_variance_label
+from ctimpute.checks import as_numbers
 from ctimpute.errors import InputError, listing
 from ctimpute.kernels.arrays import Floats
-
-
-def numbers(values: Any, argument: str) -> Floats:
-    """A copy of the values as floats."""
-    try:
-        if isinstance(values, pd.Series | pd.DataFrame):
-            return values.to_numpy(dtype=float, na_value=np.nan, copy=True)
-        return np.array(values, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{argument} must hold only numbers, in rows of equal length.") from None
 
 
 def from_pair(estimates: Any, spread: Any) -> Analysis:
     estimates, spread = (pd.Series(each) if isinstance(each, Mapping) else each for each in (estimates, spread))
     if isinstance(spread, pd.Series):
         require_variance_label(spread.name)
-    values = np.atleast_1d(numbers(estimates, "The estimates"))
+    values = np.atleast_1d(as_numbers(estimates, "The estimates"))
     k = len(values)
     if values.ndim > 1 or k == 0:
         raise InputError(f"The estimates have shape {values.shape}. Return a number or a vector.")
@@ -37,7 +28,7 @@ def from_pair(estimates: Any, spread: Any) -> Analysis:
     elif isinstance(spread, pd.Series | pd.DataFrame) and len(spread) == k:
         terms = tuple(spread.index)
         spread = by_label(spread, spread.index)
-    covariance = covariance_matrix(np.atleast_1d(numbers(spread, "The covariance")), k)
+    covariance = covariance_matrix(np.atleast_1d(as_numbers(spread, "The covariance")), k)
     return Analysis(terms, values, covariance, doubts=doubts_of_zero(estimates, spread))
 
 

@@ -26,9 +26,6 @@ class Arrays(NamedTuple):
     offset: Floats
     weights: Floats
 
-    def take(self, which: Any) -> "Arrays":
-        return Arrays(*(array[which] for array in self))
-
 
 class Solution(NamedTuple):
     coefficients: Floats
@@ -129,7 +126,7 @@ def fisher_scoring(arrays: Arrays, family: Any, *, intercept: bool) -> Scoring:
         if not going.any():
             break
         active, eta, mu, before, previous = (each[going] for each in (active, eta, mu, after, previous))
-        arrays = arrays if going.all() else arrays.take(going)
+        arrays = arrays if going.all() else Arrays(*(array[going] for array in arrays))
     return result
 
 
@@ -139,19 +136,15 @@ def _starting_mean(family: Any, arrays: Arrays) -> Floats:
     if kind(family) in ("Poisson", "NegativeBinomial"):
         return arrays.y + 0.1
     usable = (arrays.weights > 0) & (arrays.y > 0)
-    return np.where(usable, arrays.y, _mean(np.abs(arrays.y), arrays.weights)[:, None])
+    return np.where(usable, arrays.y, np.average(np.abs(arrays.y), axis=1, weights=arrays.weights)[:, None])
 
 
 def _flat_model(family: Any, arrays: Arrays, intercept: bool) -> Floats:
     """Coefficients to retreat towards if the very first step leaves the family's range."""
     coefficients = np.zeros(arrays.x.shape[:2])
     if intercept:
-        coefficients[:, 0] = family.link(_mean(arrays.y, arrays.weights))
+        coefficients[:, 0] = family.link(np.average(arrays.y, axis=1, weights=arrays.weights))
     return coefficients
-
-
-def _mean(values: Floats, weights: Floats) -> Floats:
-    return (values * weights).sum(axis=1) / weights.sum(axis=1)
 
 
 def _valid_step(

@@ -41,7 +41,7 @@ def from_statsmodels(result: Any) -> Analysis:
     terms, estimates, covariance = parameters(result)
     rows = len(model.endog) if hasattr(model, "endog") else None
     linear = is_a(model, "OLS", "WLS")
-    k, dfcom = len(terms), _complete_df(result, rows)
+    k, dfcom = len(terms), _complete_df(result, model, rows)
     is_slope, data = slopes(model, k), getattr(model, "data", None)
     with np.errstate(all="ignore"):
         return Analysis(
@@ -51,7 +51,7 @@ def from_statsmodels(result: Any) -> Analysis:
             dfcom=dfcom,
             rows=rows,
             dropped=_dropped(model, data),
-            doubts=_doubts(result, covariance) + _unlike_r(model) + _status_doubts(model),
+            doubts=_doubts(result, model, covariance) + _unlike_r(model) + _status_doubts(model),
             r_squared=(result.rsquared, result.rsquared_adj) if linear else None,
             bases=learned_constants(getattr(data, "model_spec", None) or getattr(data, "design_info", None)),
             nuisance=None if is_slope is None else tuple(compress(terms, ~is_slope)),
@@ -135,8 +135,7 @@ def _with_cut_points(estimates: Floats, covariance: Floats, cuts: int) -> tuple[
     return np.append(estimates[:-cuts], cut_points), jacobian @ covariance @ jacobian.T
 
 
-def _complete_df(result: Any, rows: int | None) -> float:
-    model: Any = getattr(result, "model", None)
+def _complete_df(result: Any, model: Any, rows: int | None) -> float:
     k = np.size(result.params)
     if is_a(model, "PHReg"):
         return float(np.count_nonzero(model.status == 1) - k)
@@ -184,8 +183,7 @@ def _require_full_rank(result: Any) -> None:
         )
 
 
-def _doubts(result: Any, covariance: Floats) -> tuple[str, ...]:
-    model: Any = getattr(result, "model", None)
+def _doubts(result: Any, model: Any, covariance: Floats) -> tuple[str, ...]:
     if _separated(result):
         return (SEPARATED,)
     if is_a(model, "OLS", "WLS") and result.ssr <= (ROUNDING / 100) ** 2 * result.uncentered_tss:

@@ -57,7 +57,6 @@ class Column:
         return codes
 
 
-@dataclass(frozen=True, eq=False)
 class Decimals(Column):
     """`Decimal` objects, as databases give them. They cannot be added to floats, so imputations are decimals too."""
 

@@ -33,13 +33,9 @@ class Table:
         names = (name for name, column in self.columns.items() if isinstance(column, Categories))
         return {name: len(distinct(self.learnt(name))) for name in names}
 
-    @cached_property
-    def _all_training(self) -> bool:
-        return bool(self.training.all())
-
     def learnt(self, name: Hashable) -> Floats:
         """A column's codes in the training rows."""
-        return self.codes[name] if self._all_training else self.codes[name][self.training]
+        return self.codes[name] if self.training.all() else self.codes[name][self.training]
 
     def n_observed(self, name: Hashable) -> int:
         """How many training rows have a value."""
@@ -62,7 +58,7 @@ def looks_like_ids(levels: int, observed: int) -> bool:
 
 def code_table(
     data: pd.DataFrame,
-    training: Bools,
+    training: Bools | None = None,
     categorical: Collection[Hashable] = (),
     earlier: Mapping[Hashable, Column] | None = None,
 ) -> Table:
@@ -80,7 +76,7 @@ def code_table(
             columns[name] = _as_fine_as(known, describe(values, categorical=name in categorical))
         codes[name] = columns[name].encode(values)
         require_finite(codes[name], name)
-    return Table(data, columns, codes, training)
+    return Table(data, columns, codes, np.ones(len(data), dtype=bool) if training is None else training)
 
 
 def _as_fine_as(known: Column | None, column: Column) -> Column:

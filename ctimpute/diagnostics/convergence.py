@@ -7,10 +7,10 @@ import pandas as pd
 from scipy import linalg, optimize, special
 
 from ctimpute import checks
-from ctimpute.diagnostics.inputs import imputed_columns, mids
+from ctimpute.diagnostics.inputs import imputed_columns
 from ctimpute.errors import InputError, counted, listing
 from ctimpute.kernels.arrays import Floats
-from ctimpute.sampler import Mids
+from ctimpute.sampler.mids import Mids, checked_mids
 
 _FALSE_ALARMS = 0.05  # the share of converged runs that may be called unmixed
 _MEMORY = 0.05  # the correlation with its start that a chain may still have at its end
@@ -37,7 +37,7 @@ def convergence(data: Mids, *, diagnostic: str = "all", parameter: str = "mean")
     References:
         Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), Bayesian Analysis 16, 667-718.
     """
-    imp = mids(data, "data")
+    imp = checked_mids(data, "data")
     checks.one_of(diagnostic, ("all", "ac", "psrf", "gr"), "diagnostic")
     checks.one_of(parameter, ("mean", "sd"), "parameter")
     if imp.m < 2 or imp.iteration < 3:

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ctimpute import checks
-from ctimpute.columns.coding import require_finite
-from ctimpute.columns.kinds import describe
+from ctimpute.columns.table import code_table
 from ctimpute.errors import InputError, listing, quoted, warn
 from ctimpute.imputations.log import LogEntry
 from ctimpute.kernels.arrays import Bools, Floats
@@ -31,11 +30,7 @@ def warn_of(log_entries: Sequence[LogEntry], joint: str = ": ") -> None:
 
 def coded(data: pd.DataFrame) -> Floats:
     """Rows by columns, with dates in days, categories as their codes, and NaN where missing."""
-    codes = np.empty(data.shape, order="F")
-    for position, (name, values) in enumerate(data.items()):
-        codes[:, position] = describe(values).encode(values)
-        require_finite(codes[:, position], name)
-    return codes
+    return np.array(list(code_table(data).codes.values())).T
 
 
 def with_holes(values: pd.Series, rows: Bools) -> pd.Series:
@@ -50,17 +45,7 @@ def result_from(value: Any, kind: type[checks.Result], argument: str, source: st
     return value
 
 
-def mids(imp: Any, argument: str = "imp") -> Mids:
-    """The result of `mice`."""
-    if not isinstance(imp, Mids):
-        raise InputError(
-            f"{argument} must be the result of ct.mice, not a {type(imp).__name__}. "
-            "From a trial's result, pass its .imputations."
-        )
-    return imp
-
-
-def imputed_columns(imp: Mids, columns: Any, argument: str = "columns") -> list[Hashable]:
+def imputed_columns(imp: Mids, columns: Any) -> list[Hashable]:
     """The columns named, which must have imputed values, or by default all that have."""
     imputed = imp.record
     names = imputed.data.columns
@@ -69,9 +54,9 @@ def imputed_columns(imp: Mids, columns: Any, argument: str = "columns") -> list[
         raise InputError("Nothing was imputed, so there is nothing to check. See imp.nmis and imp.method.")
     if columns is None:
         return filled
-    chosen = checks.known_columns(columns, names, argument)
+    chosen = checks.known_columns(columns, names, "columns")
     if not chosen:
-        raise InputError(f"{argument} is empty. Choose from {listing(filled)}.")
+        raise InputError(f"columns is empty. Choose from {listing(filled)}.")
     if others := [name for name in chosen if name not in filled]:
-        raise InputError(f"Nothing was imputed in {listing(others)}. Choose {argument} from {listing(filled)}.")
+        raise InputError(f"Nothing was imputed in {listing(others)}. Choose columns from {listing(filled)}.")
     return chosen

@@ -9,14 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ctimpute import checks
-from ctimpute.columns.coding import Categories, require_finite
+from ctimpute.columns.coding import Categories
 from ctimpute.columns.kinds import describe
-from ctimpute.columns.table import MOST_LEVELS
+from ctimpute.columns.table import MOST_LEVELS, code_table
 from ctimpute.diagnostics import homogeneity
 from ctimpute.diagnostics.inputs import coded, user_frame
 from ctimpute.diagnostics.little import little_test
 from ctimpute.diagnostics.patterns import md_pattern
 from ctimpute.errors import InputError, counted, listing, quoted, warn
+from ctimpute.formula.terms import main_effect
 from ctimpute.frames import as_pandas
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.patterns import distinct_patterns
@@ -196,19 +197,14 @@ def _same(values: pd.Series, others: pd.Series) -> bool:
 
 def _numbers(data: pd.DataFrame) -> tuple[Floats, list[Hashable]]:
     """The frame with categories as indicators, and the column that each array column comes from."""
-    parts, owners = [], []
-    for name, values in data.items():
-        column = describe(values)
-        codes = column.encode(values)[:, None]
-        require_finite(codes.ravel(), name)
-        if isinstance(column, Categories):
-            levels = np.unique(codes[~np.isnan(codes)])
-            if len(levels) > min(MOST_LEVELS, max(2, len(data) // 2)):
-                raise InputError(f"Column {quoted(name)} has {len(levels)} levels, like an id. Leave it out.")
-            codes = np.where(np.isnan(codes), np.nan, codes == levels[1:])
-        parts.append(codes)
-        owners += [name] * codes.shape[1]
-    return np.hstack(parts), owners
+    table = code_table(data)
+    for name, levels in table.levels_seen.items():
+        if levels > min(MOST_LEVELS, max(2, len(data) // 2)):
+            raise InputError(f"Column {quoted(name)} has {levels} levels, like an id. Leave it out.")
+    parts = {
+        name: main_effect(table.columns[name], own).raw(table.codes.__getitem__) for name, own in table.codes.items()
+    }
+    return np.hstack(list(parts.values())), [name for name, part in parts.items() for _ in part.T]
 
 
 def _test(frame: pd.DataFrame, groups: Ints, nulls: dict[int, Floats]) -> dict[str, float]:

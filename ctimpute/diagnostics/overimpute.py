@@ -11,11 +11,11 @@ from scipy import special
 
 from ctimpute import checks
 from ctimpute.columns.coding import Categories, Column, Times
-from ctimpute.diagnostics.inputs import imputed_columns, mids, with_holes
+from ctimpute.diagnostics.inputs import imputed_columns, with_holes
 from ctimpute.errors import InputError, listing, quoted, warn
 from ctimpute.kernels.arrays import Bools, Floats, Ints
 from ctimpute.kernels.patterns import distinct_patterns
-from ctimpute.sampler import Mids
+from ctimpute.sampler.mids import Mids, checked_mids
 from ctimpute.sampler.run import refit
 
 _MEASURES = ["n", "coverage", "bias", "rmse", "width", "error_rate", "brier"]
@@ -87,7 +87,7 @@ def overimpute(
     References:
         Blackwell, Honaker and King (2017), Sociological Methods and Research 46, 303-341.
     """
-    imp = mids(imp)
+    imp = checked_mids(imp)
     names = _modelled(imp, columns)
     folds, level = checks.whole_number(folds, "folds", least=2), checks.probability(level, "level")
     m = math.ceil(2 / (1 - level) - 1e-9) - 1 if m is None else checks.whole_number(m, "m", least=2)

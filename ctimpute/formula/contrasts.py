@@ -6,11 +6,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from ctimpute.checks import level_text
 from ctimpute.errors import InputError
 from ctimpute.formula.evaluate import Value
 from ctimpute.formula.expansion import Formula
 from ctimpute.formula.grammar import Node
-from ctimpute.formula.labels import Categorised, level_text
+from ctimpute.formula.labels import Categorised
 from ctimpute.kernels.arrays import Floats
 
 Contrasts: TypeAlias = dict[str, Any]  # by suffix of the name: a column's value at each level, or None for numbers

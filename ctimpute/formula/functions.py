@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ctimpute.checks import is_number
+from ctimpute.checks import is_number, level_text
 from ctimpute.errors import InputError
 from ctimpute.formula.grammar import SUBTRACTED
-from ctimpute.formula.labels import Categorised, Coding, is_logical, level_text, logical
+from ctimpute.formula.labels import Categorised, Coding, is_logical, logical
 from ctimpute.formula.limits import MOST_CONSTANTS
 
 

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ctimpute.checks import flag
+from ctimpute.checks import flag, level_text
 from ctimpute.errors import InputError, listing, quoted, suggestion
 from ctimpute.formula.limits import MOST_BREAKS
 from ctimpute.kernels.arrays import Floats
@@ -47,11 +47,6 @@ class Categorised:
         """The positions among other levels, with -1 for a level that they lack."""
         positions = Categorised(self.codes, tuple(levels)).positions
         return self.lookup([positions.get(level, positions.get(level_text(level), -1)) for level in self.levels])
-
-
-def level_text(level: Any) -> str:
-    """A whole number reads the same whether its column holds integers or floats."""
-    return str(int(level)) if isinstance(level, float) and level.is_integer() else str(level)
 
 
 def logical(values: Any, *operands: Any) -> Categorised:

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
@@ -32,7 +31,6 @@ def cells_to_fill(step: Step) -> Bools:
     return np.column_stack([np.isin(step.rows, target.rows) for target in step.targets])
 
 
-@dataclass(frozen=True)
 class NumericBlock(ChainMethod):
     """A model for a block of numbers. This class fills the constant columns, and keeps the draws within bounds."""
 

@@ -84,7 +84,6 @@ class Method(ABC):
         """
 
 
-@dataclass(frozen=True)
 class ChainMethod(Method):
     """A method that imputes one chain at a time."""
 

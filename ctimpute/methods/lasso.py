@@ -13,7 +13,7 @@ from ctimpute.kernels.normal import truncated
 from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.methods.contract import NUMBERS, ChainMethod, Method
 from ctimpute.methods.linear import fit_arrays, log_screening
-from ctimpute.methods.logistic import LogReg, fit_logistic
+from ctimpute.methods.logistic import LogReg
 from ctimpute.methods.update import Task
 
 Solver: TypeAlias = Callable[[Floats, Floats, Floats, Ints], tuple[Floats, bool]]
@@ -165,5 +165,5 @@ class LassoSelectLogReg(Lasso, LogReg):
 
     def cumulative(self, task: Task, means: Floats, cross: Floats) -> Floats:
         active = np.abs(self.logistic(task, np.ones(task.target.n_fit))[1:]) > _ZERO
-        fit = fit_logistic(task, self.model, means, cross, use=active)
+        fit = self.fit(task, means, cross, use=active)
         return fit.likelihood.cumulative(fit.draw_parameters(task.rng), fit.x_fill)

@@ -1,7 +1,5 @@
 """Linear discriminant analysis."""
 
-from dataclasses import dataclass
-
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.discriminant import discriminate
 from ctimpute.kernels.donors import by_weight
@@ -10,7 +8,6 @@ from ctimpute.methods.linear import log_screening
 from ctimpute.methods.update import Task
 
 
-@dataclass(frozen=True)
 class LDA(ChainMethod):
     """Draw a class by its estimated probability. Improper: it takes its estimates for the truth."""
 

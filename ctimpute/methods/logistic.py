@@ -31,45 +31,6 @@ class LogisticFit:
         return draw_parameters(self.likelihood, self.precision, self.mode, rng)
 
 
-def fit_logistic(
-    task: Task,
-    model: type[Likelihood],
-    means: Floats,
-    cross: Floats,
-    *,
-    use: Bools | None = None,
-    weights: Floats | None = None,
-) -> LogisticFit:
-    """Fit the target's classes on the step's predictors, starting from the last sweep's coefficients.
-
-    `means` and `cross` are this chain's `update.moments` of the predictors. `use` is a mask of those that the
-    model may have. `weights` go with `target.observed`, and must leave some weight on every class.
-    """
-    target, n = task.target, task.target.n_fit
-    values, y = target.classes
-    use = np.ones(len(means), dtype=bool) if use is None else use
-    kept = use.copy()
-    kept[use], shrunk = screen(cross[np.ix_(use, use)], n)
-    log_screening(task, kept | ~use, shrunk)
-
-    design, p = task.update.design.matrix[task.chain], int(kept.sum())
-    standardise = standardiser(task.step, means, cross.diagonal() / n, kept)
-    pseudo_x, pseudo_y, pseudo_weights = pseudo_cases(np.bincount(y) / n, p)
-    x = np.empty((1 + p, n + len(pseudo_y)))
-    np.matmul(standardise, design.compress(target.fit, axis=0).T, out=x[:, :n])
-    x[0, n:], x[1:, n:] = 1.0, pseudo_x
-    all_weights = np.concatenate([np.ones(n) if weights is None else weights, pseudo_weights])
-    likelihood = model(x, np.concatenate([y, pseudo_y]), len(values), all_weights)
-
-    precision = slope_precision(p, shrunk)
-    mode = find_mode(likelihood, precision, task.memory.get("theta"))
-    task.memory["theta"] = mode.theta
-    if not mode.converged:
-        task.log("the logistic fit did not converge, so its last estimate was used")
-    return LogisticFit(likelihood, precision, mode, standardise @ task.update.recipients[task.chain].T)
-
-
-@dataclass(frozen=True)
 class Logistic(Method):
     """The steps that these methods share: fit, draw the parameters, draw the classes."""
 
@@ -92,13 +53,43 @@ class Logistic(Method):
         drawn = [draw_classes(self.cumulative(t, means[t.chain], cross[t.chain]), t.rng) for t in update.tasks()]
         return update.step.target.classes[0][np.array(drawn)]
 
+    def fit(
+        self, task: Task, means: Floats, cross: Floats, *, use: Bools | None = None, weights: Floats | None = None
+    ) -> LogisticFit:
+        """Fit the target's classes on the step's predictors, starting from the last sweep's coefficients.
+
+        `means` and `cross` are this chain's `update.moments` of the predictors. `use` is a mask of those that the
+        model may have. `weights` go with `target.observed`, and must leave some weight on every class.
+        """
+        target, n = task.target, task.target.n_fit
+        values, y = target.classes
+        use = np.ones(len(means), dtype=bool) if use is None else use
+        kept = use.copy()
+        kept[use], shrunk = screen(cross[np.ix_(use, use)], n)
+        log_screening(task, kept | ~use, shrunk)
+
+        design, p = task.update.design.matrix[task.chain], int(kept.sum())
+        standardise = standardiser(task.step, means, cross.diagonal() / n, kept)
+        pseudo_x, pseudo_y, pseudo_weights = pseudo_cases(np.bincount(y) / n, p)
+        x = np.empty((1 + p, n + len(pseudo_y)))
+        np.matmul(standardise, design.compress(target.fit, axis=0).T, out=x[:, :n])
+        x[0, n:], x[1:, n:] = 1.0, pseudo_x
+        all_weights = np.concatenate([np.ones(n) if weights is None else weights, pseudo_weights])
+        likelihood = self.model(x, np.concatenate([y, pseudo_y]), len(values), all_weights)
+
+        precision = slope_precision(p, shrunk)
+        mode = find_mode(likelihood, precision, task.memory.get("theta"))
+        task.memory["theta"] = mode.theta
+        if not mode.converged:
+            task.log("the logistic fit did not converge, so its last estimate was used")
+        return LogisticFit(likelihood, precision, mode, standardise @ task.update.recipients[task.chain].T)
+
     def cumulative(self, task: Task, means: Floats, cross: Floats) -> Floats:
         """P(class <= j) for all classes but the last, by the rows to fill, under drawn parameters."""
-        fit = fit_logistic(task, self.model, means, cross)
+        fit = self.fit(task, means, cross)
         return fit.likelihood.cumulative(fit.draw_parameters(task.rng), fit.x_fill)
 
 
-@dataclass(frozen=True)
 class LogReg(Logistic):
     """Bayesian logistic regression, for a column with two values."""
 
@@ -106,14 +97,12 @@ class LogReg(Logistic):
     most_classes = 2
 
 
-@dataclass(frozen=True)
 class PolyReg(Logistic):
     """Bayesian multinomial logistic regression."""
 
     name = "polyreg"
 
 
-@dataclass(frozen=True)
 class Polr(Logistic):
     """Bayesian proportional-odds regression, for ordered levels."""
 
@@ -121,7 +110,6 @@ class Polr(Logistic):
     model = ProportionalOdds
 
 
-@dataclass(frozen=True)
 class LogRegBoot(LogReg):
     """Logistic regression on a Bayesian bootstrap of the rows, which never loses a rare class."""
 
@@ -129,5 +117,5 @@ class LogRegBoot(LogReg):
 
     def cumulative(self, task: Task, means: Floats, cross: Floats) -> Floats:
         weights = task.rng.standard_exponential(task.target.n_fit)
-        fit = fit_logistic(task, self.model, means, cross, weights=weights)
+        fit = self.fit(task, means, cross, weights=weights)
         return fit.likelihood.cumulative(fit.mode.theta, fit.x_fill)

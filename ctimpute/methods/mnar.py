@@ -14,7 +14,7 @@ from ctimpute.formula.expression import Expression
 from ctimpute.kernels.arrays import Floats
 from ctimpute.methods.contract import NUMBERS, Method
 from ctimpute.methods.linear import fit_linear
-from ctimpute.methods.logistic import LogReg, fit_logistic
+from ctimpute.methods.logistic import LogReg
 from ctimpute.methods.norm import line, with_noise
 from ctimpute.methods.step import Step
 from ctimpute.methods.update import Task, Update
@@ -28,15 +28,12 @@ class Shift:
         for name, column in columns.items():
             for code, level in enumerate(column.levels if isinstance(column, Categories) else ()):
                 for word in {f"{name}{level}", f"{name}{str(level).upper() if level is True else level}"}:
-                    if word in source and word not in columns:
-                        self._add_level(word, name, code)
+                    used = word in source and word not in columns
+                    if used and self._levels.setdefault(word, (name, code)) != (name, code):
+                        raise InputError(f"In ums, {word!r} could mean two levels. Write (column == 'level') instead.")
         indicators = {word: Column(word, np.dtype(float)) for word in self._levels}
         self.expression = Expression(source, {**columns, **indicators})
         self.inputs = [self._levels.get(word, (word,))[0] for word in self.expression.inputs]
-
-    def _add_level(self, word: str, name: Hashable, code: int) -> None:
-        if self._levels.setdefault(word, (name, code)) != (name, code):
-            raise InputError(f"In ums, {word!r} could mean two levels. Write (column == 'level') instead.")
 
     def __call__(self, update: Update, chains: slice) -> Floats:
         def read(word: Hashable) -> Floats:
@@ -155,6 +152,6 @@ class MNARLogReg(Shifted, LogReg):
             )
 
     def cumulative(self, task: Task, means: Floats, cross: Floats) -> Floats:
-        fit = fit_logistic(task, self.model, means, cross)
+        fit = self.fit(task, means, cross)
         shift = self.shift(task.update, slice(task.chain, task.chain + 1))
         return expit(-(fit.draw_parameters(task.rng) @ fit.x_fill + shift)).reshape(1, -1)

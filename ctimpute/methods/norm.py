@@ -1,7 +1,5 @@
 """Normal linear regression, with and without a draw of its parameters."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ctimpute.kernels.arrays import Floats
@@ -23,7 +21,6 @@ def with_noise(update: Update, means: Floats, sigma: Floats) -> Floats:
     return truncated(means, units(update, target)[1] * sigma[:, None], update.normals(means.shape[1]), target.bounds)
 
 
-@dataclass(frozen=True)
 class Norm(Method):
     """Bayesian linear regression: draw the variance, then the coefficients, then the values."""
 
@@ -35,7 +32,6 @@ class Norm(Method):
         return with_noise(update, line(update, coefficients[:, 1]), sigma)
 
 
-@dataclass(frozen=True)
 class NormNob(Method):
     """The least-squares line plus noise. Improper: it takes its estimates for the truth."""
 
@@ -48,7 +44,6 @@ class NormNob(Method):
         return with_noise(update, line(update, fit.estimate()), np.sqrt(fit.rss / fit.df))
 
 
-@dataclass(frozen=True)
 class NormPredict(Method):
     """The least-squares line itself. Improper: it adds no noise, so intervals are far too short."""
 
@@ -60,7 +55,6 @@ class NormPredict(Method):
         return line(update, fit_linear(update, update.step.target).estimate())
 
 
-@dataclass(frozen=True)
 class NormBoot(ChainMethod):
     """The least-squares line of a bootstrap sample, plus noise."""
 

@@ -10,7 +10,6 @@ from ctimpute.methods.contract import NUMBERS, Method
 from ctimpute.methods.update import Update
 
 
-@dataclass(frozen=True)
 class Sample(Method):
     """A random observed value. Improper, and it weakens every association."""
 
@@ -41,7 +40,6 @@ class Shares(Method):
         return np.array([rng.choice(self.levels, size, p=rng.dirichlet(counts)) for rng in update.rngs])
 
 
-@dataclass(frozen=True)
 class Mean(Method):
     """The observed mean. Improper, and it shrinks the variance and every association."""
 

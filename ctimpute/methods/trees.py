@@ -19,7 +19,6 @@ from ctimpute.methods.update import Task
 _MOST_CLASSES = 200
 
 
-@dataclass(frozen=True)
 class TreeMethod(ChainMethod):
     """The steps that these methods share: rank the predictors, find donors, and take their values."""
 

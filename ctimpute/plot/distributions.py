@@ -12,10 +12,10 @@ from matplotlib.ticker import MaxNLocator
 
 from ctimpute import checks
 from ctimpute.columns.coding import Categories, Column, Kind, Times
-from ctimpute.diagnostics.inputs import imputed_columns, mids
+from ctimpute.diagnostics.inputs import imputed_columns
 from ctimpute.kernels.arrays import Floats
 from ctimpute.plot import scales, style
-from ctimpute.sampler import Mids
+from ctimpute.sampler.mids import Mids, checked_mids
 
 _GRID = 512  # points on a density
 _MOST_POINTS = 10_000  # more would only hide each other
@@ -95,7 +95,7 @@ def scatter(imp: Mids, x: Hashable, y: Hashable) -> Figure:
         >>> ct.plot.scatter(imp, "x", "y").axes[0].get_ylabel()
         'y'
     """
-    imputed = mids(imp).record
+    imputed = checked_mids(imp).record
     names = [checks.known_column(name, imputed.data.columns, axis) for axis, name in (("x", x), ("y", y))]
     columns = [imputed.columns[name] for name in names]
     where = imputed.where()
@@ -118,7 +118,7 @@ def scatter(imp: Mids, x: Hashable, y: Hashable) -> Figure:
 
 
 def _by_column(imp: Mids, columns: Iterable[Hashable] | None, numbers: _Painter, categories: _Painter) -> Figure:
-    names, imputed = imputed_columns(mids(imp), columns), imp.record
+    names, imputed = imputed_columns(checked_mids(imp), columns), imp.record
     wide = imp.m > 30 and numbers is not _draw_densities
     figure, panels = style.panels(len(names), width=5.4 if wide else 3.8, height=3)
     for name, axes in zip(names, panels, strict=True):

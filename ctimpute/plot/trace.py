@@ -12,11 +12,11 @@ from matplotlib.ticker import MaxNLocator
 
 from ctimpute.columns.coding import Categories, Times
 from ctimpute.diagnostics.convergence import traces
-from ctimpute.diagnostics.inputs import imputed_columns, mids
+from ctimpute.diagnostics.inputs import imputed_columns
 from ctimpute.errors import InputError
 from ctimpute.kernels.arrays import Floats
 from ctimpute.plot import scales, style
-from ctimpute.sampler import Mids
+from ctimpute.sampler.mids import Mids, checked_mids
 
 _REDS = LinearSegmentedColormap.from_list("reds", ["#45061C", style.IMPUTED, "#F59F8B"])
 
@@ -36,7 +36,7 @@ def trace(imp: Mids, columns: Iterable[Hashable] | None = None) -> Figure:
         >>> len(ct.plot.trace(imp).axes)
         2
     """
-    names = imputed_columns(mids(imp), columns)
+    names = imputed_columns(checked_mids(imp), columns)
     if not imp.iteration:
         raise InputError("imp has no iterations to trace. Run ct.mice with maxit of 1 or more.")
     means, sds = traces(imp, names, "mean"), traces(imp, names, "sd")

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ctimpute.checks import finite_number, is_number, known_column, probability, result_of
+from ctimpute.checks import finite_number, is_number, known_column, listed_numbers, probability, result_of
 from ctimpute.errors import InputError, listing, quoted
 from ctimpute.kernels.arrays import Floats, Ints
 from ctimpute.plot.scales import spanning
@@ -155,9 +155,8 @@ def dose_response(
         raise InputError(f"time is {quoted(time)}, before any dose. Give a time from start on.")
     given = fitted.panel.doses[:, :, roles.doses.index(treatment)]
     span = np.linspace(min(np.nanmin(given), 0), max(np.nanmax(given), 0), _DOSES)
-    grid = np.unique(span if doses is None else [finite_number(one, "Each of doses") for one in np.ravel(doses)])
-    if not len(grid):
-        raise InputError("doses is empty. Give at least one number.")
+    asked = span if doses is None else [finite_number(one, "Each of doses") for one in listed_numbers(doses, "doses")]
+    grid = np.unique(asked)
     scenarios = [
         make_scenario(fitted, {"dose": dict.fromkeys(roles.doses, 0) | {treatment: one}}, None) for one in grid
     ]

@@ -12,8 +12,7 @@ from numpy.typing import ArrayLike
 from ctimpute.analysis.fit import require_usable
 from ctimpute.analysis.mira import Fits, Mira, as_mira, require_several
 from ctimpute.analysis.mistaken import doubts_of_pairs, require_variance_label
-from ctimpute.analysis.pairs import numbers
-from ctimpute.checks import is_number
+from ctimpute.checks import as_numbers, is_number
 from ctimpute.errors import InputError, listing, quoted, warn
 from ctimpute.kernels.arrays import Floats
 from ctimpute.pooling.mipo import Mipo, Repeats
@@ -71,7 +70,7 @@ def pool_scalar(estimates: ByImputation, variances: ByImputation, *, dfcom: floa
     if isinstance(variances, pd.Series):
         require_variance_label(variances.name)
         variances = _matched(variances, estimates.index) if isinstance(estimates, pd.Series) else variances
-    estimates, variances = numbers(estimates, "estimates"), numbers(variances, "variances")
+    estimates, variances = as_numbers(estimates, "estimates"), as_numbers(variances, "variances")
     if estimates.ndim != 1 or variances.shape != estimates.shape:
         raise InputError(
             "estimates and variances must each hold one number for each imputation, but their shapes are "

@@ -32,9 +32,7 @@ def checked_frame(data: Any, argument: str = "data") -> tuple[pd.DataFrame, list
     ]
 
 
-def checked_table(
-    data: Any, ignore: Any = None, categorical: tuple[Hashable, ...] = ()
-) -> tuple[Table, list[LogEntry]]:
+def checked_table(data: Any, ignore: Any = None) -> tuple[Table, list[LogEntry]]:
     """Check and code the frame."""
     data = data_frame(data)
     require_room_for_columns(data.shape[1])
@@ -42,7 +40,7 @@ def checked_table(
     training = np.ones(len(data), dtype=bool) if ignore is None else ~row_mask(ignore, data.index, "ignore")
     if not training.any():
         raise InputError("ignore is True in every row, which leaves none to fit the models. Keep some.")
-    table = code_table(data, training, categorical)
+    table = code_table(data, training)
     for name, column in table.columns.items():
         if isinstance(column, Categories) and column.too_long and column.dtype != "category":
             message = "taken as labels: its numbers differ only after their 16th digit"

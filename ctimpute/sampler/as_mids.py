@@ -39,10 +39,10 @@ def as_mids(long: pd.DataFrame, *, imp: Hashable = ".imp", id: Hashable = ".id",
         known_column(id, long.columns, "id")
     rows = _rows_by_imputation(long[imp], long[id] if id in long.columns else None)
     values = long.drop(columns=[imp, id], errors="ignore")
-    everything = code_table(data_frame(values, "long"), np.ones(len(long), dtype=bool))
+    everything = code_table(data_frame(values, "long"))
     data = values.iloc[rows[0]].copy()
     data.index = _index(long[id].iloc[rows[0]]) if id in long.columns else pd.RangeIndex(len(data))
-    table = code_table(data, np.ones(len(data), dtype=bool), earlier=everything.columns)
+    table = code_table(data, earlier=everything.columns)
 
     places, cells, where = {}, {}, {}
     for name, codes in everything.codes.items():

@@ -16,7 +16,7 @@ from ctimpute.imputations.log import LogEntry, warn_once
 from ctimpute.imputations.model import Model
 from ctimpute.imputations.record import Imputations
 from ctimpute.sampler.arguments import checked_table, make_model
-from ctimpute.sampler.mids import Mids
+from ctimpute.sampler.mids import Mids, checked_mids
 
 _SHARED_SEED = (
     "was imputed with the same random numbers as another part, so pooled intervals can be far too short. "
@@ -39,7 +39,7 @@ def ibind(x: Mids, y: Mids) -> Mids:
         >>> ct.ibind(ct.mice(data, m=2, seed=1), ct.mice(data, m=3, seed=2)).m
         5
     """
-    a, b = recordof(x, "x"), recordof(y, "y")
+    a, b = checked_mids(x, "x").record, checked_mids(y, "y").record
     if not a.data.equals(b.data):
         raise InputError("ibind needs two imputations of the same data, but x.data and y.data differ.")
     where, other = a.where(), b.where()
@@ -86,7 +86,7 @@ def rbind(x: Mids, *others: Mids | pd.DataFrame) -> Mids:
         >>> ct.rbind(ct.mice(data[:20], seed=1), ct.mice(data[20:], seed=2)).data.shape
         (40, 3)
     """
-    upper, others = recordof(x, "x"), tuple(map(as_pandas, others))
+    upper, others = checked_mids(x, "x").record, tuple(map(as_pandas, others))
     parts, found = _partners(others, upper)
     for other, lower in zip(others, parts, strict=True):
         training = np.concatenate([upper.training, lower.training])
@@ -127,7 +127,7 @@ def cbind(x: Mids, *others: Mids | pd.DataFrame | pd.Series) -> Mids:
         >>> list(ct.cbind(imp, pd.Series(range(40), name="order")).complete(1))
         ['x', 'arm', 'y', 'order']
     """
-    a = recordof(x, "x")
+    a = checked_mids(x, "x").record
     parts, found = _partners([_beside(a, other) for other in others], a)
     for b in parts:
         if not a.data.index.equals(b.data.index):
@@ -169,12 +169,6 @@ def _beside(record: Imputations, other: Any) -> Any:
 def _bound(record: Imputations, found: list[LogEntry]) -> Mids:
     warn_once(found)
     return Mids(replace(record, log=list(dict.fromkeys([*record.log, *found]))))
-
-
-def recordof(value: Any, argument: str) -> Imputations:
-    if not isinstance(value, Mids):
-        raise InputError(f"{argument} must be a Mids, such as mice returns, not a {type(value).__name__}.")
-    return value.record
 
 
 def _partners(others: Sequence[Any], record: Imputations) -> tuple[list[Imputations], list[LogEntry]]:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from ctimpute.analysis.mira import Mira
 from ctimpute.analysis.with_ import analyse
 from ctimpute.checks import recorded_seed, whole_number
-from ctimpute.errors import counted
+from ctimpute.errors import InputError, counted
 from ctimpute.imputations.complete import completed
 from ctimpute.imputations.log import log_frame, warn_once
 from ctimpute.imputations.record import Imputations
@@ -269,16 +269,10 @@ class Mids:
         return f"<Mids: {self.headline()}>"
 
     def _repr_html_(self) -> str:
-        imputed = self.record
-        methods = {name: as_given(self.record.model.methods[name]) for name in imputed.rows}
-        table = pd.DataFrame(
-            [
-                (len(rows), str(getattr(methods[name], "__name__", methods[name])))
-                for name, rows in imputed.rows.items()
-            ],
-            index=list(imputed.rows),
-            columns=["imputed", "method"],
-        )
+        rows = self.record.rows
+        methods = [as_given(self.record.model.methods[name]) for name in rows]
+        names = [str(getattr(method, "__name__", method)) for method in methods]
+        table = pd.DataFrame({"imputed": list(map(len, rows.values())), "method": names}, list(rows))
         return f"<p><b>Mids</b>: {escape(self.headline())}</p>{table.to_html(max_rows=30)}"
 
     def headline(self) -> str:
@@ -296,3 +290,13 @@ class Mids:
         values = np.hstack([np.empty((self.iteration, 0)), *(one[:, :, statistic].T for one in trace.values())])
         columns = pd.MultiIndex.from_product([list(trace), range(1, self.m + 1)], names=["column", "imputation"])
         return pd.DataFrame(values, pd.RangeIndex(1, self.iteration + 1, name="iteration"), columns)
+
+
+def checked_mids(imp: Any, argument: str = "imp") -> Mids:
+    """The result of `mice`."""
+    if not isinstance(imp, Mids):
+        raise InputError(
+            f"{argument} must be the result of ct.mice, not a {type(imp).__name__}. "
+            "From a trial's result, pass its .imputations."
+        )
+    return imp

@@ -132,7 +132,7 @@ def ampute(
     candidates = rng.choice(k, size=len(data), p=freq)
     chances, scores = np.full(len(data), prop), np.full(len(data), np.nan)
     if mech != "MCAR":
-        values = _centred(coded(data), std)
+        values = in_standard_units(coded(data))[0] if std else centred(coded(data))[1]
         for pattern in np.flatnonzero(freq).tolist():
             score = _score(values, weights[pattern], pattern + 1)
             logits = _SHAPES[type[pattern]](score)
@@ -162,10 +162,6 @@ def ampute(
         scores=pd.Series(scores, index=data.index, name="scores"),
         seed=seed,
     )
-
-
-def _centred(values: Floats, std: bool) -> Floats:
-    return in_standard_units(values)[0] if std else centred(values)[1]
 
 
 def _score(values: Floats, weights: Floats, number: int) -> Floats:
@@ -221,13 +217,6 @@ def _warn_of_unused(mech: str, cont: bool, **given: Any) -> None:
         warn(f"With {reason}, ampute does not use {listing(names)}.")
 
 
-def _numbers(value: Any, argument: str) -> Floats:
-    try:
-        return np.array(value, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{argument} must hold only numbers, in rows of equal length.") from None
-
-
 def _as_table(value: Any) -> Any:
     """A dict of numbers as one labelled row, and a dict of lists as a frame."""
     if not isinstance(value, Mapping):
@@ -275,7 +264,7 @@ def _by_column(value: Any, names: pd.Index, argument: str) -> Floats:
                 f"Rename them, or pass {argument}.to_numpy() to match by position."
             )
         value = value.iloc[:, value.columns.get_indexer(names)]
-    table = np.atleast_2d(_numbers(value, argument))
+    table = np.atleast_2d(checks.as_numbers(value, argument))
     if table.shape[1:] != (len(names),) or not len(table):
         raise InputError(
             f"{argument} needs a row for each pattern and {counted(len(names), 'column')}, "
@@ -296,7 +285,7 @@ def _kept(patterns: Any, names: pd.Index) -> Bools:
 
 
 def _frequencies(freq: Any, k: int) -> Floats:
-    shares = np.ones(k) if freq is None else np.atleast_1d(_numbers(freq, "freq"))
+    shares = np.ones(k) if freq is None else np.atleast_1d(checks.as_numbers(freq, "freq"))
     if shares.shape != (k,) or not np.isfinite(shares).all() or shares.min() < 0 or not shares.any():
         raise InputError(f"freq needs {counted(k, 'number')}, one a pattern, none negative and not all 0.")
     return shares / shares.sum()
@@ -311,7 +300,7 @@ def _types(value: Any, k: int) -> list[str]:
 
 
 def _odds(odds: Any, k: int) -> Floats:
-    table = np.atleast_2d(_numbers([1, 2, 3, 4] if odds is None else odds, "odds"))
+    table = np.atleast_2d(checks.as_numbers([1, 2, 3, 4] if odds is None else odds, "odds"))
     if table.ndim != 2 or len(table) not in (1, k):
         raise InputError(f"odds needs one row, or one for each of {counted(k, 'pattern')}.")
     if (table < 0).any() or np.isinf(table).any() or not (table > 0).any(axis=1).all():

@@ -12,7 +12,7 @@ from ctimpute.checks import recorded_seed, result_of
 from ctimpute.columns.table import code_table
 from ctimpute.diagnostics.augmentation import held_out
 from ctimpute.diagnostics.augmentation.augmented_ate import augmented_effects, scaled
-from ctimpute.display import as_html, as_text
+from ctimpute.display import Tabled
 from ctimpute.errors import InputError, counted, listing, quoted
 from ctimpute.kernels import discrimination
 from ctimpute.kernels.arrays import Bools, Floats, Ints
@@ -29,7 +29,7 @@ _MOST_DESIGNS = 20  # completed data sets that are enough for a check
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Augmentation:
+class Augmentation(Tabled):
     """How far a trial's generated outcomes can stand in for patients.
 
     arms: By arm: `n`, its real outcomes; `effective_n`, how many the augmented arm is worth; `auc` and `p_value`, of
@@ -55,11 +55,8 @@ class Augmentation:
     chance_overlap: pd.Series
     outcome: str
 
-    def __repr__(self) -> str:
-        return as_text(self.headline(), self.arms, [*self.concerns, *self.notes])
-
-    def _repr_html_(self) -> str:
-        return as_html(self.headline(), self.arms, [*self.concerns, *self.notes])
+    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
+        return self.headline(), self.arms, [*self.concerns, *self.notes]
 
     def headline(self) -> str:
         return f"Checks on the generated outcomes of {self.outcome}: {counted(len(self.concerns), 'concern')}"

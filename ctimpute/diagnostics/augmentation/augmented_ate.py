@@ -75,7 +75,7 @@ def augmented_ate(
     trial = check_trial(data, outcome, treatment, covariates, arms, True, "binary" if binary else "gaussian")
     inside = trial.assigned >= 0
     frame, y = data.loc[inside, list(trial.covariates)], trial.endpoint.values(data, outcome)[0][inside]
-    table = code_table(frame, np.ones(len(frame), dtype=bool))
+    table = code_table(frame)
     require_modellable(table, trial.covariates)
     varying = informative(table, trial.covariates)
     log_entries = [one for one in log_entries if one.column in (outcome, treatment, *trial.covariates)]

@@ -6,6 +6,7 @@ Anything but null, a boolean, a finite number, text, a list or `Keys` is an obje
 import datetime as dt
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
 from uuid import UUID
@@ -189,11 +190,9 @@ def _storable(attrs: dict[Any, Any]) -> dict[Any, Any]:
     """A frame's attributes are not data, so one that cannot be stored does not stop the rest."""
     kept = {}
     for name, value in attrs.items():
-        try:
+        with suppress(InputError):
             Writer().encode([name, value])
-        except InputError:
-            continue
-        kept[name] = value
+            kept[name] = value
     return kept
 
 

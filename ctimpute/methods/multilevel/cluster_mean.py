@@ -1,7 +1,5 @@
 """Repair a column that was recorded in only some of each cluster's rows."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ctimpute.columns.coding import Kind
@@ -12,7 +10,6 @@ from ctimpute.methods.step import Step
 from ctimpute.methods.update import Update
 
 
-@dataclass(frozen=True)
 class ClusterMean(Method):
     """The cluster's observed mean, its median ordered level, or its commonest label.
 

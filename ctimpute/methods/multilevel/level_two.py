@@ -34,7 +34,6 @@ class Sources:
     places: Ints  # for each row that copies none, its cluster's place among those drawn
 
 
-@dataclass(frozen=True)
 class LevelTwo(Method):
     """A cluster that shows its value anywhere keeps it. The others draw one, from the predictors' means."""
 
@@ -133,7 +132,6 @@ def _predict(x: Floats, coefficients: Floats) -> Floats:
     return coefficients[:, :1] + (x * coefficients[:, None, 1:]).sum(axis=2)
 
 
-@dataclass(frozen=True)
 class ClusterNorm(LevelTwo):
     """Bayesian linear regression with one row for each cluster."""
 

@@ -64,7 +64,6 @@ def _log_weak_variances(update: Update, effects: Effects) -> Bools:
     return within < ENOUGH_DF
 
 
-@dataclass(frozen=True)
 class MixedNormal(Mixed):
     """A linear mixed model.
 
