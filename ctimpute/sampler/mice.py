@@ -85,7 +85,27 @@ def mice(
     References:
         Van Buuren and Groothuis-Oudshoorn (2011), Journal of Statistical Software 45(3).
     """
-    return impute(**locals())  # every argument, under its own name
+    return impute(
+        data,
+        m=m,
+        method=method,
+        predictor_matrix=predictor_matrix,
+        blocks=blocks,
+        formulas=formulas,
+        where=where,
+        ignore=ignore,
+        visit_sequence=visit_sequence,
+        post=post,
+        blots=blots,
+        default_method=default_method,
+        by=by,
+        bounds=bounds,
+        applies=applies,
+        maxit=maxit,
+        seed=seed,
+        n_jobs=n_jobs,
+        progress=progress,
+    )
 
 
 def impute(
