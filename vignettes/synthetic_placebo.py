@@ -77,15 +77,16 @@ effect = model.average_effect(dose="observed", reference=0).summary()
 effect.assign(truth=sim.truth.query("time == 24")["effect"].mean())
 
 # %% [markdown]
-# ## Analyse the synthetic arm
+# ## The synthetic arm
 #
 # `impute` gives a `Mids`, with parameters redrawn for each imputation. The synthetic patients are the real ones over
-# again, so never set them beside the real ones as an independent arm.
+# again, so never set them beside the real ones as an independent arm. At week 24 all of this arm is imputed, and its
+# mean varies far more between imputations than within them. Pooling then leaves hardly any degrees of freedom, which
+# is why the mean effect above does not use it.
 
 # %%
 arm = model.impute(dose=0, m=20)
-pooled = ct.pool(arm.with_("y_24 ~ 1")).summary()
-pooled.assign(truth=sim.truth.query("time == 24")["untreated"].mean())
+arm.complete("long").groupby(".imp")[["y_6", "y_12", "y_18", "y_24"]].mean().describe()
 
 # %% [markdown]
 # ## Other doses
