@@ -8,7 +8,7 @@ from ctimpute.columns.coding import Kind
 from ctimpute.kernels.arrays import Floats
 from ctimpute.kernels.bart.growing import stochtree
 from ctimpute.kernels.bart.margin import ForestModel
-from ctimpute.kernels.bart.regression import PROGNOSIS, ForestRegression
+from ctimpute.kernels.bart.regression import CAUSAL_PROGNOSIS, PROGNOSIS, ForestRegression
 from ctimpute.kernels.normal import truncated
 from ctimpute.kernels.outcome_models import OutcomeModel
 from ctimpute.methods.contract import ChainMethod
@@ -18,7 +18,7 @@ from ctimpute.methods.update import Task, Update
 
 FEWEST_ROWS = 3  # from which stochtree can grow a tree
 # The iterations of a causal forest: after its trees were first grown, and then before each draw.
-_BURN_IN, _THINNING = 12, 8
+_BURN_IN, _THINNING = 40, 8
 _KEPT = 4  # draws of a normal outcome's surface in each imputation, from which patients' intervals get its doubt
 
 
@@ -79,7 +79,7 @@ def causal_forests(update: Update, *, binary: bool) -> list[OutcomeModel]:
     arm = np.repeat(np.arange(len(targets)), [target.n_fit for target in targets])
     surfaces, propensities, sigma = [], [], []
     for task in update.tasks():
-        chain = ForestRegression(task.x[rows], y, arm, task.rng, task.memory, binary=binary)
+        chain = ForestRegression(task.x[rows], y, arm, task.rng, task.memory, binary=binary, prognosis=CAUSAL_PROGNOSIS)
         if not chain.warm:
             chain.start(_BURN_IN)
         draws = []

@@ -78,6 +78,17 @@ def test_a_saved_forest_predicts_without_stochtree(three_arms, tmp_path, monkeyp
         ct.spc(three_arms[1], **OPTIONS)
 
 
+def test_a_rough_prognosis_among_many_covariates_does_not_hide_the_effect():
+    rng = np.random.default_rng(1)
+    x, arm = rng.normal(size=(300, 50)), np.arange(300) % 2
+    prognosis = 3 * np.abs(x[:, :3]).sum(axis=1) + 6 * (x[:, 3] > 0) * (x[:, 4] > 0)
+    effects = 6 * (np.abs(x[:, 5]) > 0.7)
+    covariates = pd.DataFrame(x).add_prefix("x")
+    data = covariates.assign(arm=arm, y=rng.normal(prognosis + arm * effects))
+    po = ct.spc(data, **OPTIONS | {"covariates": list(covariates)}, m=4, n_jobs=1)
+    assert np.sqrt(np.mean((po.predict(data)["mean"] - effects) ** 2)) < 1.6  # the effects' sd is 3
+
+
 def test_the_average_effect_is_adjusted_for_what_decided_the_arm():
     data = ct.simulate.trial(300, confounding=1.5, effect=1.0, seed=1).data
     pooled = ct.spc(data, **OPTIONS | {"covariates": ["x"]}, m=8, n_jobs=1).ate().summary().iloc[0]

@@ -11,7 +11,6 @@ from ctimpute.kernels.bart.forest import LEAF, Forest
 
 _LEAF_ROWS = 5  # the fewest, as in dbarts and stochtree
 _DEPTH = 10
-_TRIED = 20  # predictors, in a tree that is grown afresh
 # The prior count of splits on each predictor, in the Dirichlet prior of Linero (2018). Under 1, the trees come to
 # favour the predictors that have served; far under it, a short chain stops trying the others.
 _SPLITS_A_PREDICTOR = 0.25
@@ -28,6 +27,10 @@ class ForestPrior(NamedTuple):
     scale: float
     base: float = 0.95
     power: float = 2.0
+    # The rest only say how a chain starts.
+    start: float = 0.5  # the forest's sd
+    tried: int = 20  # predictors, in a tree that is grown afresh
+    cuts: int = 100  # tried on each of those
 
 
 class Grid:
@@ -70,7 +73,7 @@ class Growing:
         library, (n, p) = stochtree(), grid.places.shape
         self.grid, self.groups, self.prior, self.rng = grid, groups, prior, rng
         spread = rng.permutation(np.linspace(1, -1, groups.max() + 1))
-        self.multipliers: Floats = held["multipliers"] if held else prior.scale * np.where(spread, spread, 0.1)
+        self.multipliers: Floats = held["multipliers"] if held else prior.start * np.where(spread, spread, 0.1)
         self.variance: float = held["variance"] if held else 1.0
         self._data = library.Dataset()
         self._data.add_covariates(grid.places)
@@ -86,7 +89,8 @@ class Growing:
             beta=prior.power,
             min_samples_leaf=min(_LEAF_ROWS, (n - 1) // 2),  # stochtree fails if a root cannot split
             max_depth=_DEPTH,
-            num_features_subsample=min(p, _TRIED),
+            num_features_subsample=min(p, prior.tried),
+            cutpoint_grid_size=prior.cuts,
         )
         self._sampler = library.ForestSampler(self._data, self._noise, self._config)
         self._trees, self._leaves = library.Forest(prior.trees), library.LeafVarianceModel()
@@ -100,8 +104,8 @@ class Growing:
     def fitted(self) -> Floats:
         return self.multipliers[self.groups] * self._unscaled
 
-    def draw(self, target: Floats, variances: Floats, *, afresh: bool) -> None:
-        """Move each tree once, then the scales, where `target` is the forest plus noise of these variances.
+    def draw(self, target: Floats, variances: Floats, *, afresh: bool, rescale: bool = True) -> None:
+        """Move each tree once, then `rescale`, where `target` is the forest plus noise of these variances.
 
         `afresh` grows each tree again from its root (He and Hahn 2023). That finds the structure in a few rounds, but
         is slow and is no draw from the posterior.
@@ -118,6 +122,8 @@ class Growing:
             self._unused, self._trees, self._data, self._residual, self._stream, self._noise, config, False, afresh
         )
         self._unscaled = self._sampler.get_cached_forest_predictions()
+        if not rescale:
+            return
         self.variance = count * self._leaves.sample_one_iteration(self._trees, self._stream, 1.0, 1 / count)
         weighted = self._unscaled / variances
         precision = np.bincount(self.groups, weighted * self._unscaled) + self.prior.scale**-2

@@ -8,7 +8,7 @@ There is one effect forest fewer than there are arms. Every arm's multipliers b 
 A binary outcome is the sign of y (Albert and Chib 1993). A numeric one is standardised, and so are the predictors.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,10 @@ from ctimpute.kernels.scaling import centre_and_scale
 from ctimpute.kernels.shared_slopes import with_propensities
 
 PROGNOSIS = ForestPrior(trees=30, scale=0.5)
-EFFECT = ForestPrior(trees=20, scale=0.15)
+# What a causal forest's prognosis misses can pass for an effect. So its trees may be deeper (He and Hahn 2023) and
+# search more predictors, while an effect's trees split as seldom as in Hahn, Murray and Carvalho (2020).
+CAUSAL_PROGNOSIS = ForestPrior(trees=30, scale=0.5, power=1.25, start=1.0, tried=50, cuts=30)
+EFFECT = ForestPrior(trees=20, scale=0.15, base=0.25, power=3.0, start=0.25, tried=50, cuts=30)
 # The scales of the horseshoe priors of the slopes that the arms share, and of their differences. The second is small,
 # or a line takes up what is really a step before the trees can.
 _SLOPE_SCALES = (0.3, 0.005)
@@ -31,6 +34,7 @@ _FLAT = 100.0  # that of a numeric outcome's intercepts
 # Chipman et al.'s prior for the noise: 3 degrees of freedom, and a 90% chance of less than a linear regression leaves.
 _NOISE_DF, _NOISE_SHARE = 3, 0.195
 _ROUNDS, _ROUND = 4, 10  # of growing afresh, and the iterations after each, in which the scales settle
+_CAUSAL_ROUND = 20  # the same iterations, in a causal forest
 _TINY = 1e-12  # the least variance, so that an exact fit divides by no zero
 
 
@@ -81,24 +85,46 @@ class ForestRegression:
 
     def start(self, iterations: int) -> None:
         """Bring a new chain to its posterior: grow the trees afresh a few times, and then run these iterations."""
-        for _ in range(_ROUNDS):
-            self.advance(1, afresh=True)
-            self.advance(_ROUND)
+        if len(self.forests) > 1:
+            self._start_causal()
+        else:
+            for _ in range(_ROUNDS):
+                self._iterate(1, self.forests, afresh=self.forests)
+                self.advance(_ROUND)
         self.advance(iterations)
 
-    def advance(self, iterations: int, *, afresh: bool = False) -> None:
-        """`afresh` is for a start: see `Growing.draw`."""
+    def advance(self, iterations: int) -> None:
+        self._iterate(iterations, self.forests)
+
+    def _start_causal(self) -> None:
+        """The prognosis grows first, and then the effect forests, while the scales of all differences are held.
+
+        While the residuals are still large, drawn scales go astray, and a short chain does not bring them back. The
+        slopes' differences take up what the prognosis has yet to find. An effect forest's multipliers fall to 0, where
+        its trees no longer see the data, or become alike, which makes it a second prognosis.
+        """
+        every, prognosis, effects = self.forests, self.forests[:1], self.forests[1:]
+        for moving, afresh in [(prognosis, prognosis)] * 2 + [(every, every)] + [(every, effects)] * 3:
+            self._iterate(1, moving, afresh=afresh, hold=True)
+            self._iterate(_CAUSAL_ROUND, moving, hold=True)
+
+    def _iterate(
+        self, iterations: int, moving: list[Growing], *, afresh: Container[Growing] = (), hold: bool = False
+    ) -> None:
+        """`afresh` and `hold` are for a start: see `Growing.draw` and `_start_causal`."""
         trees = sum((one.fitted for one in self.forests), np.zeros(len(self.y)))
         for _ in range(iterations):
             y = self._latent(self.linear @ self.coefficients + trees) if self.binary else self.y
             self._draw_coefficients(y - trees)
+            for horseshoe in self.horseshoes[:1] if hold else self.horseshoes:
+                horseshoe.draw(self.coefficients, self.rng)
             residuals = y - trees - self.linear @ self.coefficients
             if not self.binary:
                 squares = self.noise_prior + np.bincount(self.arm, residuals**2)
                 self.variances = squares / self.rng.chisquare(_NOISE_DF + self.sizes)
-            for forest in self.forests:
-                before = forest.fitted
-                forest.draw(before + residuals, self.variances[self.arm], afresh=afresh)
+            for forest in moving:
+                before, rescale = forest.fitted, not hold or forest is self.forests[0]
+                forest.draw(before + residuals, self.variances[self.arm], afresh=forest in afresh, rescale=rescale)
                 change = forest.fitted - before
                 trees, residuals = trees + change, residuals - change
 
@@ -148,8 +174,6 @@ class ForestRegression:
         root = np.linalg.cholesky(precision).T
         whitened = dtrsv(root, (target / self.variances[self.arm]) @ self.linear, trans=1)
         self.coefficients = dtrsv(root, whitened + self.rng.standard_normal(len(prior)))
-        for horseshoe in self.horseshoes:
-            horseshoe.draw(self.coefficients, self.rng)
 
 
 class Horseshoe:
