@@ -1,9 +1,11 @@
 """A score test that no predictor changes a treatment's effect on the mean.
 
 Each predictor has a score for its interaction with the arm, at the fit without interactions. The sum of the squared
-scores finds many small interactions, and the largest finds one strong one. Flipping the residuals' signs gives the
-distribution of both, whatever the outcome's distribution and however its variance changes. It is the wild
-bootstrap of Davidson and Flachaire (2008).
+scores finds many small interactions, and the largest finds one strong one. Normal draws with the scores' sandwich
+correlation give the distribution of both.
+
+A score's variance is the larger of the sandwich's and that under one variance in each arm. The sandwich alone is far
+too small for a rare level in which, by chance, nobody had the event.
 """
 
 from typing import NamedTuple
@@ -12,10 +14,9 @@ import numpy as np
 from scipy.stats import rankdata
 
 from ctimpute.kernels.arrays import Bools, Floats, Ints
+from ctimpute.kernels.normal import square_root
 
-_FLIPS = 20_000  # a p of 0.05 is then known to 0.0015
-_CELLS = 1 << 21  # of the signs at one time
-_MOST_TO_FLIP = 2000  # with more patients the scores are as good as normal, which is quicker to draw
+_DRAWS = 20_000  # a p of 0.05 is then known to 0.0015
 _ROWS_A_DIRECTION = 3  # of the predictors that are adjusted for; with more, the residuals would say too little
 _NEGLIGIBLE = 1e-9
 
@@ -39,13 +40,16 @@ def interactions(x: Floats, others: Floats, treated: Bools, y: Floats) -> Intera
     products -= null @ (null.T @ products)
     residuals = (y - null @ (null.T @ y)) / np.sqrt(np.maximum(1 - np.sum(null**2, axis=1), _NEGLIGIBLE))
     terms = products * residuals[:, None]
-    sd = np.linalg.norm(terms, axis=0)
-    usable = np.flatnonzero(sd > _NEGLIGIBLE * np.sqrt(n))
+    by_arm = np.where(treated, np.mean(residuals[treated] ** 2), np.mean(residuals[~treated] ** 2))
+    sandwich = np.linalg.norm(terms, axis=0)
+    sd = np.maximum(sandwich, np.sqrt(by_arm @ products**2))
+    information = (treated[:, None] * x * products).sum(axis=0)  # 0 for a level that only one arm has
+    usable = np.flatnonzero((sandwich > _NEGLIGIBLE * np.sqrt(n)) & (np.abs(information) > _NEGLIGIBLE * n))
     slope, std_error, adjusted = np.full((3, x.shape[1]), np.nan)
     if not len(usable):
-        return Interactions(slope, std_error, adjusted, 1.0)
-    scores, information = (y @ products)[usable], ((treated[:, None] * x) * products).sum(axis=0)[usable]
-    squares = np.vstack([scores / sd[usable], _flipped(terms[:, usable] / sd[usable])]) ** 2
+        return Interactions(slope, std_error, adjusted, np.nan)
+    scores, information = (y @ products)[usable], information[usable]
+    squares = np.vstack([scores / sd[usable], _normal_sums(terms[:, usable] / sandwich[usable])]) ** 2
     largest = squares.max(axis=1)
     smaller = np.minimum(_as_extreme(largest), _as_extreme(squares.sum(axis=1)))
     slope[usable], std_error[usable] = scores / information, sd[usable] / np.abs(information)
@@ -60,16 +64,9 @@ def _basis(x: Floats, most: int) -> Floats:
     return basis
 
 
-def _flipped(terms: Floats) -> Floats:
-    """The columns' sums under random signs. They are always the same signs, so that no seed decides the test."""
-    rng = np.random.default_rng(0)
-    if len(terms) > _MOST_TO_FLIP:
-        root = np.linalg.qr(terms, mode="r")
-        return rng.standard_normal((_FLIPS, len(root))) @ root
-    sizes = map(len, np.array_split(range(_FLIPS), 1 + _FLIPS * len(terms) // _CELLS))
-    return 2 * np.vstack([rng.integers(2, size=(size, len(terms)), dtype=bool) @ terms for size in sizes]) - terms.sum(
-        0
-    )
+def _normal_sums(terms: Floats) -> Floats:
+    """The columns' sums under normal weights. They are always the same draws, so that no seed decides the test."""
+    return np.random.default_rng(0).standard_normal((_DRAWS, terms.shape[1])) @ square_root(terms.T @ terms)
 
 
 def _as_extreme(statistics: Floats) -> Ints:

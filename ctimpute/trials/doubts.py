@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
 from ctimpute.columns.long_data import count_pairs, has_visits, repeated_id
@@ -11,6 +12,9 @@ from ctimpute.kernels.arrays import Bools, Ints
 from ctimpute.trials.potential.endpoints import censoring_doubt
 from ctimpute.trials.potential.trial import Trial
 
+_COPIED = 0.15  # errors in guessing the arm from a covariate, as a share of those without it
+_FEWEST_TO_JUDGE = 20
+
 
 def doubt(column: Hashable, message: str) -> LogEntry:
     return LogEntry(column, message, concern="doubtful")
@@ -19,6 +23,7 @@ def doubt(column: Hashable, message: str) -> LogEntry:
 def trial_doubts(data: pd.DataFrame, trial: Trial) -> list[LogEntry]:
     """For data with one row a patient."""
     log_entries = [*arm_doubts(trial.treatment, trial.arms), *repeated_patients(data, trial.assigned)]
+    log_entries += _copies_of_the_arm(data, trial)
     outcomes = data[trial.outcome][trial.assigned >= 0]
     if outcomes.nunique() == 1 and (blanks := int(outcomes.isna().sum())):
         message = f"has one observed value and {counted(blanks, 'blank')}, so it shows no effect"
@@ -26,6 +31,19 @@ def trial_doubts(data: pd.DataFrame, trial: Trial) -> list[LogEntry]:
     if message_on_event := censoring_doubt(trial.endpoint.event):
         log_entries.append(doubt(trial.endpoint.event, message_on_event))
     return log_entries
+
+
+def _copies_of_the_arm(data: pd.DataFrame, trial: Trial) -> Iterator[LogEntry]:
+    """Covariates such as the actual treatment or its code, which leave no patients to compare."""
+    for name in trial.covariates:
+        values = pd.factorize(data[name])[0]
+        known = (values >= 0) & (trial.assigned >= 0)
+        if values.max() < 2 * len(trial.arms) and known.sum() >= _FEWEST_TO_JUDGE:
+            counts = np.zeros((values.max() + 1, len(trial.arms)))
+            np.add.at(counts, (values[known], trial.assigned[known]), 1)
+            if known.sum() - counts.max(axis=1).sum() < _COPIED * (known.sum() - counts.sum(axis=0).max()):
+                message = f"all but repeats {quoted(trial.treatment)}, so the arms cannot be compared given it"
+                yield doubt(name, f"{message}; leave it out of the covariates")
 
 
 def arm_doubts(treatment: Hashable, arms: Sequence[Hashable]) -> list[LogEntry]:

@@ -44,7 +44,40 @@ def test_the_test_holds_its_level_with_skew_curvature_and_unequal_variances():
         x, treated = rng.standard_normal((80, 4)), rng.random(80) < 0.35
         y = x[:, 0] ** 2 + x[:, 1] + treated + (1 + treated) * np.exp(x[:, 2] / 2) * (rng.exponential(size=80) - 1)
         p_values.append(interactions(x, x[:, :0], treated, y).p_value)
-    assert stats.kstest(p_values, "uniform").pvalue > 0.01
+    assert np.mean(np.array(p_values) < 0.1) <= 0.12
+    assert 0.45 < np.mean(p_values) < 0.7
+
+
+def test_small_sites_with_no_events_raise_no_false_alarm():
+    rng, treated = np.random.default_rng(1), np.arange(160) % 2 == 1
+    sites = 4.0 * np.eye(16).repeat(10, axis=0) - 0.25
+    outcomes = rng.random((60, 160)) < 0.1 + 0.4 * treated
+    assert sum(interactions(sites, sites[:, :0], treated, y / y.std()).p_value < 0.05 for y in outcomes) <= 4
+
+
+def test_a_categorys_first_level_is_tested_like_the_others():
+    data = linear_trial(1, 600, 1).assign(xsite=np.resize([*"abcdef"], 600))
+    data["y"] += 1.2 * data["arm"] * (data["xsite"] == "a")
+    first, last = (fit(one, m=2).heterogeneity() for one in (data, data.replace({"xsite": {"a": "z"}})))
+    assert first.summary.index[0] == "xsite[a]"
+    assert first.summary["change"].tolist() == pytest.approx(last.summary["change"].tolist())
+    assert first.p_value == pytest.approx(last.p_value, abs=0.003)
+    assert first.p_value < 0.02
+
+
+def test_a_level_in_one_arm_only_is_not_tested():
+    data = linear_trial(1, 200, 1).assign(xsite=np.resize([*"ab"], 200))
+    data.loc[data.index[data["arm"] == 0][:2], "xsite"] = "c"
+    found = fit(data, m=2).heterogeneity().summary
+    assert found.index[found.isna().any(axis=1)].tolist() == ["xsite[c]"]
+
+
+def test_a_covariate_that_repeats_the_arm_is_named():
+    data = linear_trial(1, 100, 1).eval("xcode = 54 * arm")
+    with pytest.warns(ct.ImputationWarning, match="'xcode': all but repeats 'arm'"):
+        po = fit(data, m=2)
+    with pytest.raises(ct.InputError, match="give the arm away"):
+        po.heterogeneity()
 
 
 @pytest.mark.parametrize("n", [500, 2500])
@@ -52,7 +85,7 @@ def test_one_covariates_test_is_the_robust_regressions(n):
     data = linear_trial(2, n, 1, change=4 / np.sqrt(n)).eval("x0 = 50 + 10 * x0").eval("y = 3 * y")
     test, peer = fit(data, m=2).heterogeneity(), smf.ols("y ~ arm * x0", data).fit(cov_type="HC2")
     assert test.summary.loc["x0", "change"] == pytest.approx(peer.params["arm:x0"], rel=0.03)
-    assert test.summary.loc["x0", "std_error"] == pytest.approx(peer.bse["arm:x0"], rel=0.06)
+    assert test.summary.loc["x0", "std_error"] == pytest.approx(peer.bse["arm:x0"], rel=0.08)
     assert stats.norm.isf(test.p_value / 2) == pytest.approx(peer.tvalues["arm:x0"], abs=0.2)
 
 

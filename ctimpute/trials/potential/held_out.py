@@ -66,7 +66,8 @@ def rule_value(record: PotentialRecord, folds: int, repeats: int) -> Mipo:
         "benefit."
         if any(changed)
         else "The rule gives every patient the best arm, so there is no gain to test.",
-        f"Here m counts {repeats} random divisions of the patients into {folds} folds; repeats= raises it.",
+        f"These are cross-fitted, doubly robust estimates. In place of m imputations they pool {repeats} random "
+        f"divisions of the patients into {folds} folds; repeats= raises that.",
         *_overlap_note(found),
     ]
     means, cross = means_and_cross(np.array(values))

@@ -13,7 +13,7 @@ from ctimpute.kernels.scaling import in_standard_units
 from ctimpute.trials.potential.observed import Observed
 from ctimpute.trials.potential.record import PotentialRecord
 
-_FEWEST_OUTCOMES = 10  # in an arm; with fewer, flipping signs cannot be trusted
+_FEWEST_OUTCOMES = 10  # in an arm; with fewer, the scores are not normal
 _SCALES = {"binary": "risks", "survival": "mean survival"}
 
 
@@ -24,7 +24,8 @@ class Heterogeneity(Tabled):
     Attributes:
         p_value: That of all the covariates together.
         summary: By term, strongest first: the `change` in the effect for each unit of the term, taken one term at a
-            time, its `std_error`, and `adjusted_p`, which allows for having looked at every term.
+            time, its `std_error`, and `adjusted_p`, which allows for having looked at every term. A category's level
+            is compared with all its others. A term that does not vary in both arms has NaN.
         effect: The effect that was tested.
         n: The number of patients whose outcomes were used.
     """
@@ -64,6 +65,11 @@ def heterogeneity(record: PotentialRecord, weights: Floats, label: str) -> Heter
         raise InputError(f"The test needs {_FEWEST_OUTCOMES} outcomes in each arm of {label}, and one has {fewest}.")
     (x, _, spread), (y, _, unit) = in_standard_units(seen.x[used]), in_standard_units(seen.y[used])
     found = interactions(x, seen.gaps[used], treated, y)
+    if np.isnan(found.p_value):
+        raise InputError(
+            f"Nothing can be tested for {label}: the outcome is constant, or the covariates do not vary within these "
+            "arms or give the arm away. Check covariates=."
+        )
     per_unit = unit / spread / np.concatenate([np.broadcast_to(one.scale, len(one.labels)) for one in seen.terms])
     summary = pd.DataFrame(
         {"change": found.slope * per_unit, "std_error": found.std_error * per_unit, "adjusted_p": found.adjusted_p},

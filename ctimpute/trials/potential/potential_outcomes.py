@@ -142,7 +142,9 @@ class PotentialOutcomes:
         return individual_effects.effects_table(new_patients(self._for_new_patients(), newdata), *options)
 
     def recommend(self) -> pd.DataFrame:
-        """Each row's best arm.
+        """Each row's best arm, in hindsight: given its covariates and the outcome that was seen.
+
+        For a choice before treatment use `predict`, whose advice `rule_value` judges.
 
         Returns:
             By row: the `best` arm by expected outcome, and `f"p_{arm}"`, the probability that an arm is best.
@@ -180,7 +182,8 @@ class PotentialOutcomes:
     def rule_value(self, *, folds: int = 5, repeats: int = 5) -> Mipo:
         """Is treating by the model better than giving everyone the best arm?
 
-        The model is fitted again without each fold of the patients, who then judge its advice.
+        The rule is the arm with the best mean given the covariates alone, as in `predict`. The model is fitted again
+        without each fold of the patients, who then judge its advice.
 
         Args:
             folds: The number of folds.
