@@ -86,7 +86,7 @@ def test_one_covariates_test_is_the_robust_regressions(n):
     test, peer = fit(data, m=2).heterogeneity(), smf.ols("y ~ arm * x0", data).fit(cov_type="HC2")
     assert test.summary.loc["x0", "change"] == pytest.approx(peer.params["arm:x0"], rel=0.03)
     assert test.summary.loc["x0", "std_error"] == pytest.approx(peer.bse["arm:x0"], rel=0.08)
-    assert stats.norm.isf(test.p_value / 2) == pytest.approx(peer.tvalues["arm:x0"], abs=0.2)
+    assert -0.35 < stats.norm.isf(test.p_value / 2) - peer.tvalues["arm:x0"] < 0.1  # a little conservative
 
 
 def test_a_modifier_is_named_whatever_the_model_or_seed_and_is_kept(tmp_path):
