@@ -44,7 +44,16 @@ def cluster():
 def potential_outcomes(**options):
     data = ct.simulate.trial(200, arms=3, categorical=True, missing=0.2, seed=1).data
     return ct.spc(
-        data, outcome="y", treatment="arm", covariates=["x", "group"], rho=0.5, m=6, maxit=2, seed=1, **options
+        data,
+        model="separate",
+        outcome="y",
+        treatment="arm",
+        covariates=["x", "group"],
+        rho=0.5,
+        m=6,
+        maxit=2,
+        seed=1,
+        **options,
     )
 
 

@@ -152,7 +152,7 @@ SCENARIOS = (
         (Case("pmm", FULL, 1000), Case("norm", FULL, 1000), Case("bart", 60, 0)),
     ),
     Scenario(
-        "Numeric outcome, with a curve and an interaction",
+        "A curve and an interaction",
         curved,
         (
             _mean(1 + EFFECT / 2),

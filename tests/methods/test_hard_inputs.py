@@ -4,6 +4,8 @@ Lone holes, repeated index labels, the units of predictors and the grouping of c
 The faults that arise before any method is called are in tests/sampler/test_known_faults.py.
 """
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,10 +16,10 @@ from tests.frames import quietly
 
 ANY_KIND = ["pmm", "cart", "rf", "miceforest", "mpmm", "2lonly.pmm"]
 NORMAL = ["norm", "norm.nob", "norm.boot", "lasso.norm", "lasso.select.norm", "mnar.norm", "mvn", "gmcg"]
-FOR_NUMBERS = ["midastouch", "quadratic", *NORMAL, "2l.norm", "2l.pan", "2lonly.norm", *ANY_KIND]
+FOR_NUMBERS = ["bart", "midastouch", "quadratic", *NORMAL, "2l.norm", "2l.pan", "2lonly.norm", *ANY_KIND]
 FOR_LEVELS = ["lda", "polyreg", "polr", *ANY_KIND]
 LOGISTIC = ["logreg", "logreg.boot", "lasso.logreg", "lasso.select.logreg", "mnar.logreg", "2l.bin"]
-FOR_TWO_LEVELS = ["midastouch", *LOGISTIC, *FOR_LEVELS]
+FOR_TWO_LEVELS = ["bart", "midastouch", *LOGISTIC, *FOR_LEVELS]
 CASES = [(name, False) for name in FOR_NUMBERS] + [(name, True) for name in FOR_TWO_LEVELS]
 every_method = pytest.mark.parametrize(("name", "binary"), CASES)
 
@@ -26,6 +28,8 @@ every_method = pytest.mark.parametrize(("name", "binary"), CASES)
 def installed(request, extra):
     if "miceforest" in request.node.name:
         extra("miceforest")
+    if "bart" in request.node.name:
+        extra("stochtree")
 
 
 def sited(name, data):
@@ -96,7 +100,9 @@ def test_every_cell_in_where(name, binary):
 @every_method
 @pytest.mark.parametrize("observed", [2, 3, 4])
 def test_tiny_samples(name, binary, observed):
-    assert_plausible(impute(name, frame(observed + 10, 2, 10, binary), m=6))
+    refused = (name, observed) == ("bart", 2)
+    with pytest.raises(ct.InputError, match="trees need 3") if refused else nullcontext():
+        assert_plausible(impute(name, frame(observed + 10, 2, 10, binary), m=6))
 
 
 @every_method

@@ -128,7 +128,7 @@ def test_splines_find_a_bent_effect(family):
 def test_shrinkage_helps_with_many_covariates(family):
     data, options, effects = endpoint_trial(family, 240, 1, confounding=0)
     data = data.join(pd.DataFrame(np.random.default_rng(0).normal(size=(240, 60))))
-    options |= {"covariates": ["x", "z", *range(60)], "m": 8, "seed": 1}
+    options |= {"covariates": ["x", "z", *range(60)], "model": "separate", "m": 8, "seed": 1}
     plain, shrunk = (ct.spc(data, **options, shrinkage=one).ite()["mean"] for one in (False, True))
     assert (shrunk - effects).std() < 0.9 * (plain - effects).std()
     assert np.isfinite(ct.spc(data[:60], **options, shrinkage=True).ite()).all(axis=None)

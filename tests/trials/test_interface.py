@@ -16,6 +16,7 @@ def impute(data=DATA, **options):
         "treatment": "arm",
         "covariates": ["x", "group"],
         "rho": 0.5,
+        "model": "separate",
         "m": 6,
         "maxit": 3,
         "seed": 1,

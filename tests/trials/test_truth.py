@@ -37,7 +37,15 @@ def test_the_papers_simulation(rho, error, covariance):
 def test_actg175(dataset, rho, error, spread, benefit):
     data = dataset("actg175").query("offtrt == 0")
     po = ct.spc(
-        data, outcome="days", treatment="arms", arms=[0, 3], covariates=ACTG_COVARIATES.split(), rho=rho, m=400, seed=1
+        data,
+        outcome="days",
+        treatment="arms",
+        arms=[0, 3],
+        covariates=ACTG_COVARIATES.split(),
+        rho=rho,
+        model="separate",
+        m=400,
+        seed=1,
     )
     pooled, patients = po.ate().summary().iloc[0], po.ite()
     assert pooled["estimate"] == pytest.approx(69, abs=3.5)
