@@ -12,7 +12,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import ctimpute as ct
 from ctimpute import progress, workers
@@ -142,10 +142,12 @@ def test_blas_has_one_thread_in_a_chain_and_its_own_number_after():
     def threads():
         return [pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"]
 
-    before, inside = threads(), []
-    ct.mice(numeric(), m=1, maxit=1, post={"a": lambda values: inside.extend(threads()) or values})
-    assert set(inside) == {1}
-    assert threads() == before
+    workers._blas.cache_clear()  # another test may have loaded R's BLAS since
+    with threadpool_limits(2):
+        before, inside = threads(), []
+        ct.mice(numeric(), m=1, maxit=1, post={"a": lambda values: inside.extend(threads()) or values})
+        assert set(inside) == {1}
+        assert threads() == before
 
 
 class Terminal(io.StringIO):
