@@ -58,7 +58,7 @@ def _interface() -> Any:
 
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Environment variable .* redefined by R")
-            rinterface.initr()
+            rinterface.initr()  # type: ignore[attr-defined]
     except Exception as error:  # rpy2 has no one error for an R that is absent or too old
         raise ImportError(
             f"rpy2 could not start R ({error}). Install R and its package mice; on Debian: apt install r-cran-mice. "
