@@ -5,14 +5,17 @@ BIN = $(VENV)/bin
 
 BENCHMARKS = speed scale startup validity spc gmcg balance mtal dropout seed
 
-.PHONY: demo test lint docs $(BENCHMARKS)
+.PHONY: demo test test-slow lint docs $(BENCHMARKS)
 
 demo: $(VENV)/.installed
 	@$(BIN)/ctimpute demo
 
 # The workers already fill the cores, so BLAS gets one thread in each.
 test: $(VENV)/.installed-dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 -m "not packaging"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 -m "not slow"
+
+test-slow: $(VENV)/.installed-dev
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 -m slow
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

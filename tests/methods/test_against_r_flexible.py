@@ -13,6 +13,8 @@ import pytest
 
 import ctimpute as ct
 
+pytestmark = pytest.mark.slow
+
 Z = 4
 
 

@@ -11,6 +11,8 @@ import pytest
 import ctimpute as ct
 from rbridge.session import PACKAGE
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def shell(r, tmp_path):
@@ -30,7 +32,6 @@ def shell(r, tmp_path):
     return run
 
 
-@pytest.mark.packaging
 def test_r_cmd_check_with_its_testthat_suite(shell, r, tmp_path):
     r("1", packages=["haven", "nnet", "MASS"])
     shell("R", "CMD", "build", PACKAGE)
@@ -51,7 +52,6 @@ def test_r_cmd_check_with_its_testthat_suite(shell, r, tmp_path):
     assert "FAIL 0" in (tmp_path / "ctimpute.Rcheck/tests/testthat.Rout").read_text()
 
 
-@pytest.mark.packaging
 def test_one_command_installs_it_and_the_vignette_runs(shell, tmp_path):
     shell(sys.executable, "-m", "rbridge", "install", "--library", tmp_path)
     shutil.copy(Path(__file__).parents[2] / "vignettes/from_r.Rmd", tmp_path)

@@ -9,6 +9,8 @@ from scipy import stats
 
 from tests.methods.multilevel.helpers import draws, impute
 
+pytestmark = pytest.mark.slow
+
 
 class Case(NamedTuple):
     method: str

@@ -14,6 +14,8 @@ from ctimpute.kernels.mmrm.reml import Estimate, reml
 from ctimpute.kernels.mmrm.strategies import STRATEGIES, PatientEvents, completed, strategy_covariance
 from tests.frames import quietly
 
+pytestmark = pytest.mark.slow
+
 # The Bayesian figures are those of the SAS "five macros" in rbmi's repository, and JR's jackknife is rbmi's own.
 PUBLISHED = {"MAR": (-2.795, 1.114), "JR": (-2.124, 1.128), "CR": (-2.366, 1.107), "CIR": (-2.446, 1.107)}
 

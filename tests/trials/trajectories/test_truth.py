@@ -9,7 +9,7 @@ from benchmarks.gmcg.imputation import VISITS, one_trial, two_kinds
 from benchmarks.gmcg.ldl import ROLES
 from tests.trials.trajectories.helpers import fitted, ranging
 
-pytestmark = pytest.mark.filterwarnings("ignore::ctimpute.ImputationWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::ctimpute.ImputationWarning")]
 
 
 @pytest.mark.parametrize(
