@@ -33,7 +33,9 @@ def assert_same_tables(result, folder):
         texts = table.to_csv(), (folder / f"{title}.csv").read_text(encoding="utf-8")
         headers = list(range(table.columns.nlevels if table.ndim == 2 and table.shape[1] else 1))
         frames = [pd.read_csv(io.StringIO(text), header=headers) for text in texts]
-        pd.testing.assert_frame_equal(*frames, rtol=1e-8, atol=1e-8, obj=title)
+        # The first format's networks predict in single precision, whose last bits depend on JAX's version.
+        tolerance = 1e-6 if "mtal" in folder.name and title == "predict" else 1e-8
+        pd.testing.assert_frame_equal(*frames, rtol=tolerance, atol=tolerance, obj=title)
 
 
 @pytest.mark.parametrize(("version", "name"), CASES)

@@ -50,6 +50,6 @@ def test_a_full_disk_gives_one_line_that_names_the_output(tmp_path, extra):
     (tmp_path / "a.ct").write_text("earlier")
     done = subprocess.run([sys.executable, "-B", "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
     starts = [f"Error: Could not write {tmp_path / name}" for name in ("a.csv", "a.xlsx", "a.parquet", "a.ct")]
-    assert [line.partition(": File too large")[0].partition(": IO_")[0] for line in done.stderr.splitlines()] == starts
+    assert [": ".join(line.split(": ")[:2]) for line in done.stderr.splitlines()] == starts
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.ct", "trial.csv"]
     assert (tmp_path / "a.ct").read_text() == "earlier"

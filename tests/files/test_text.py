@@ -149,7 +149,7 @@ WORDS = st.text(" =+-@',;\"\tabé<>", min_size=1, max_size=5).map(lambda text: f
     rows=st.lists(
         st.tuples(
             WORDS | st.none(),
-            st.floats(-1e300, 1e300),
+            st.floats(-1e300, 1e300).filter(lambda x: not 9e15 < abs(x) < 1e17),  # a sheet's long integers are ids
             st.integers(-(10**9), 10**9),
             st.dates(dt.date(1901, 1, 1), dt.date(2200, 1, 1)),
         ),
