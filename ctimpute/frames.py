@@ -37,7 +37,9 @@ def _from_polars(data: Any) -> pd.DataFrame:
     frame = _from_arrow(data.to_arrow())
     for name, values in frame.items():
         # Only an Enum declares its levels. A Categorical lists them as it met them, perhaps in other frames.
-        if isinstance(values.dtype, pd.CategoricalDtype) and not values.cat.ordered:
+        if type(data.schema[name]).__name__ == "Enum":
+            frame[name] = values.cat.as_ordered()  # older versions of Polars do not tell Arrow
+        elif isinstance(values.dtype, pd.CategoricalDtype):
             used = values.cat.remove_unused_categories()
             frame[name] = used.cat.reorder_categories(used.cat.categories.sort_values())
     return frame
@@ -45,8 +47,13 @@ def _from_polars(data: Any) -> pd.DataFrame:
 
 def _from_arrow(table: Any) -> pd.DataFrame:
     """By itself, `to_pandas` makes floats of integers with nulls, and objects of dates and of such booleans."""
-    types = import_extra("pyarrow", "files").types
-    frame: pd.DataFrame = table.to_pandas(date_as_object=False)
+    arrow = import_extra("pyarrow", "files")
+    types, schema = arrow.types, table.schema
+    for position, field in enumerate(schema):  # Polars' levels have unsigned codes, which older pyarrows refuse
+        if types.is_dictionary(field.type) and types.is_unsigned_integer(field.type.index_type):
+            signed = arrow.dictionary(arrow.int64(), field.type.value_type, field.type.ordered)
+            schema = schema.set(position, field.with_type(signed))
+    frame: pd.DataFrame = (table if schema == table.schema else table.cast(schema)).to_pandas(date_as_object=False)
     if not frame.columns.is_unique:
         return frame
     for field, column in zip(table.schema, table.columns, strict=True):

@@ -64,7 +64,7 @@ def arms() -> Rows:
 
 def confounded() -> Rows:
     """Trials of 300 in which assignment depends on a covariate that is 30% missing at random. Default options."""
-    for model, trials in (("shared", 1000), ("separate", 2000)):
+    for model, trials in (("shared", 500), ("separate", 2000)):
         tables = []
         for seed in range(trials):
             data = ct.simulate.trial(300, confounding=1, missing=0.3, seed=seed).data

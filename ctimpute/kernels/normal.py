@@ -12,7 +12,8 @@ def conditional(covariance: Floats, known: Bools, *, definite: bool = False) -> 
     Slopes = S_uk S_kk^-1 and covariance = S_uu - slopes S_ku. S may be a stack. It may be singular if its variances
     are near 1. One that is known to be positive `definite` may have any variances.
     """
-    across, inner = covariance[..., ~known, :][..., known], covariance[..., known, :][..., known]
+    # An index would give a layout that varies with the stack's size, and with it a product's last bit.
+    across, inner = (covariance.compress(rows, axis=-2).compress(known, axis=-1) for rows in (~known, known))
     slopes = across @ (np.linalg.inv(inner) if definite or not known.any() else np.linalg.pinv(inner, hermitian=True))
     return slopes, covariance[..., ~known, :][..., ~known] - slopes @ across.swapaxes(-1, -2)
 

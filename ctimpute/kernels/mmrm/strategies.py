@@ -79,6 +79,5 @@ def _filled(values: Floats, known: Bools, mean: Floats, covariance: Floats, scor
     free = mean + scores @ np.linalg.cholesky(covariance).mT
     slopes = conditional(covariance, known, definite=True)[0]
     filled = values.copy()
-    # An index would give a layout that varies with the number of chains, and with it the product's last bit.
     filled[..., ~known] = free[..., ~known] + (values - free).compress(known, axis=-1) @ slopes.mT
     return filled
